@@ -1,0 +1,1 @@
+"""Gridnight: nightly analytics for power utilities."""

@@ -1,0 +1,1 @@
+"""Pure numerics: arrays in, dataclasses out. No database, file or clock."""
