@@ -1,0 +1,6 @@
+"""Which readings of a series cannot be trusted, and where its level stepped."""
+
+from analytics.methods.quality.faults import Fault, find_faults, suspect_mask
+from analytics.methods.quality.shifts import LevelShift, latest_level_shift, level_shifts
+
+__all__ = ["Fault", "LevelShift", "find_faults", "latest_level_shift", "level_shifts", "suspect_mask"]
