@@ -1,0 +1,1 @@
+"""Power-flow studies of a network: PMU placement, phasors, limits, outages and transfers."""
