@@ -1,0 +1,1 @@
+"""Synchrophasor numerics: frame placement, clustering, events, data quality and rollups."""
