@@ -1,1 +1,3 @@
 """Gridnight: nightly analytics for power utilities."""
+
+__version__ = "0.1.0"

@@ -19,6 +19,11 @@ def to_datetime64(moment: datetime) -> np.datetime64:
     return np.datetime64(moment.astimezone(UTC).replace(tzinfo=None), "s")
 
 
+def to_datetime(moment: np.datetime64) -> datetime:
+    """The reverse of `to_datetime64`."""
+    return moment.astype("datetime64[us]").item().replace(tzinfo=UTC)
+
+
 def to_local(times: Times, zone: str) -> Times:
     """UTC times as the wall clock showed them."""
     if zone == "UTC":

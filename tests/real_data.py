@@ -1,4 +1,4 @@
-"""The real files under GRIDNIGHT_TEST_DATA, read with plain pandas and so apart from Gridnight's own readers."""
+"""The real files under GRIDNIGHT_TEST_DATA, read with plain pandas, apart from the product's readers."""
 
 import os
 from functools import cache

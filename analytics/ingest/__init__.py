@@ -1,0 +1,1 @@
+"""File to checked values to store."""

@@ -1,0 +1,1 @@
+"""One module a job: read, compute, write. `runner` runs them."""

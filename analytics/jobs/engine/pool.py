@@ -1,0 +1,101 @@
+"""Spread tasks over worker processes.
+
+Each worker reports unit by unit, so a crash costs the one unit it was on. The standard pools give up
+every task when a process dies.
+"""
+
+import os
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from multiprocessing.connection import Pipe, wait
+
+from analytics.errors import DatabaseError
+from analytics.jobs.engine.tasks import Outcome, RunContext, Task
+from analytics.store.ledger import Entry, commit_unit
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class _Worker:
+    def __init__(self, context: RunContext) -> None:
+        self.pipe, theirs = Pipe()
+        with theirs:
+            self.process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "analytics.jobs.engine.worker",
+                    str(theirs.fileno()),
+                    str(os.getpid()),
+                ],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            )
+        self.pipe.send(context)
+
+    def end(self, *, at_once: bool = False) -> int:
+        self.pipe.close()
+        if at_once:
+            self.process.kill()
+        return self.process.wait()
+
+
+class Pool:
+    """Starts up to `size` workers as they are needed, and keeps them between stages."""
+
+    def __init__(self, context: RunContext, size: int) -> None:
+        self._context, self._size = context, size
+        self._idle: list[_Worker] = []
+        self._busy: dict[_Worker, Task] = {}
+
+    def close(self) -> None:
+        for worker in [*self._idle, *self._busy]:
+            worker.end(at_once=worker in self._busy)
+        self._idle, self._busy = [], {}
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
+        waiting = deque(tasks)
+        while waiting or self._busy:
+            while waiting and len(self._busy) < self._size:
+                self._assign(waiting.popleft())
+            ready = wait([worker.pipe for worker in self._busy])
+            for worker in [worker for worker in self._busy if worker.pipe in ready]:
+                yield self._collect(worker, waiting)
+
+    def _assign(self, task: Task) -> None:
+        self._idle = [worker for worker in self._idle if worker.process.poll() is None]
+        worker = self._idle.pop() if self._idle else _Worker(self._context)
+        self._busy[worker] = task
+        worker.pipe.send(task)
+
+    def _collect(self, worker: _Worker, waiting: deque[Task]) -> Outcome:
+        task = self._busy.pop(worker)
+        rest = replace(task, steps=task.steps[1:])
+        try:
+            answer = worker.pipe.recv()
+        except (EOFError, ConnectionError):
+            if rest.steps:
+                waiting.appendleft(rest)
+            return self._record_crash(task, worker.end())
+        if isinstance(answer, DatabaseError):
+            worker.end()
+            raise answer
+        if rest.steps:
+            self._busy[worker] = rest
+        else:
+            self._idle.append(worker)
+        return answer
+
+    def _record_crash(self, task: Task, exit_status: int) -> Outcome:
+        step = task.steps[0]
+        message = f"its worker process died with status {exit_status}; if memory ran out, use fewer workers"
+        with self._context.database.connect() as connection:
+            entry = Entry(step.job.name, task.subject.id, step.day, "failed", message, datetime.now(UTC), 0.0)
+            commit_unit(connection, entry, {})
+        return Outcome(step.job.name, task.subject.name, step.day, "failed", message)

@@ -1,0 +1,38 @@
+"""A worker process: takes tasks from the runner's pipe, and answers once for each unit."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from analytics.errors import DatabaseError
+from analytics.jobs.engine.execute import Executor
+
+
+def serve(pipe: Connection) -> None:
+    executor = Executor(pipe.recv())
+    try:
+        while True:
+            for outcome in executor.run(pipe.recv()):
+                pipe.send(outcome)
+    except DatabaseError as error:
+        pipe.send(error)
+    finally:
+        executor.close()
+
+
+def _exit_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the runner's to handle
+    threading.Thread(target=_exit_with_parent, args=[int(sys.argv[2])], daemon=True).start()
+    with suppress(EOFError, ConnectionError):
+        serve(Connection(int(sys.argv[1])))
+    os._exit(0)  # unloading the numerics would keep the runner waiting

@@ -1,0 +1,178 @@
+"""What a unit may know: the store, up to the end of its day."""
+
+from collections.abc import Callable, Mapping
+from datetime import date, datetime, timedelta
+from typing import Any, TypeVar
+
+from analytics.days import DAY, day_end, day_start
+from analytics.errors import CutOffError, NotEnoughDataError
+from analytics.jobs.engine.regular import to_readings
+from analytics.jobs.engine.source import Fit, Source
+from analytics.jobs.subject_settings import digest
+from analytics.readings import Readings, to_datetime64
+from analytics.store import models
+from analytics.store.database import Connection
+from analytics.store.ledger import Inputs, Span
+from analytics.store.readings import Intervals, read_weather_forecast
+from analytics.subjects import WEATHER_KINDS, Subject
+
+T = TypeVar("T")
+WEATHER_FORECAST_SHELF_LIFE = timedelta(days=10)
+_SECOND = timedelta(seconds=1)
+
+
+class History:
+    """Every read stops at `cutoff` and is noted in `inputs`, so that a correction finds the units it affects.
+
+    Days are those of the unit's subject. `until` moves the cut-off earlier, for a day still under way.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        subject: Subject,
+        day: date,
+        *,
+        observed_weather: bool = False,
+        until: datetime | None = None,
+    ) -> None:
+        self._source = source
+        self.subject = subject
+        self.day = day
+        self.observed_weather = observed_weather
+        end = day_end(day, subject.timezone)
+        self.cutoff = min(end, until or end)
+        self.inputs = Inputs()
+
+    def as_of(self, day: date) -> "History":
+        """What was known at the end of an earlier day. Its reads count as this unit's."""
+        earlier = self._earlier(day)
+        earlier.inputs = self.inputs
+        return earlier
+
+    def find(self, name: str) -> Subject:
+        subject = self._source.subject(name)
+        if subject is None:
+            raise NotEnoughDataError(
+                f'nothing is named "{name}"; load it, or change the setting that names it'
+            )
+        return subject
+
+    def series_of_kind(self, *kinds: str) -> list[Subject]:
+        """Every series of these kinds. Some may have no reading before the cut-off."""
+        return self._source.series_of_kind(kinds)
+
+    def readings(self, series: str | None = None, *, days: int) -> Readings:
+        """The last `days` days of the unit's series, or of another, up to the cut-off.
+
+        The grid starts on the first day that has data, at the resolution of the latest reading.
+        Raises NotEnoughDataError if there is none.
+        """
+        return self._readings(self.find(series) if series else self.subject, days, self.cutoff)
+
+    def observed_ahead(self, series: str, *, days: int, days_ahead: int) -> Readings:
+        """Like `readings`, and `days_ahead` days more: only for weather, and only with --observed-weather."""
+        weather = self.find(series)
+        if not self.observed_weather or weather.series_kind not in WEATHER_KINDS:
+            raise CutOffError(f"{series} after {self.day} is known only for weather, with --observed-weather")
+        return self._readings(weather, days, day_end(self.day + DAY * days_ahead, self.subject.timezone))
+
+    def weather_forecast(self, series: str, *, days_ahead: int) -> Readings | None:
+        """The coming days by the latest forecasts issued by the cut-off, or None."""
+        weather = self.find(series)
+        start, end = self.cutoff, day_end(self.day + DAY * days_ahead, self.subject.timezone)
+        issued = (self.cutoff - WEATHER_FORECAST_SHELF_LIFE, self.cutoff)
+        # A change is filed under the second before its issue time, so that the cut-off itself counts.
+        self._note(weather, issued[0] - _SECOND, issued[1])
+        intervals = read_weather_forecast(self._source.connection, weather.id, start, end, issued)
+        intervals = intervals[intervals.ends <= to_datetime64(end)]
+        return to_readings(intervals, weather.timezone, start, end) if len(intervals) else None
+
+    def read(
+        self,
+        query: Callable[[Connection, Subject, datetime, datetime], T],
+        start: datetime,
+        end: datetime | None = None,
+        *,
+        subject: Subject | None = None,
+    ) -> T:
+        """Call a store function that reads a subject's data in [start, end), by default up to the cut-off."""
+        subject, end = subject or self.subject, end or self.cutoff
+        if end > self.cutoff:
+            raise CutOffError(f"{subject.name} was asked for up to {end}, past the cut-off at {self.cutoff}")
+        self._note(subject, start, end)
+        return query(self._source.connection, subject, start, end)
+
+    def results(self, query: Callable[[Connection, Subject, date], T], subject: Subject) -> T:
+        """Call a store function that reads the rows another job made as of this day."""
+        self._note(subject, self.cutoff - _SECOND, self.cutoff)
+        return query(self._source.connection, subject, self.day)
+
+    def refit_day(self, every_days: int) -> date:
+        """The subject's latest refit day. Subjects are spread evenly over the cycle, by name."""
+        offset = int(digest(self.subject.name), 16)
+        return self.day - DAY * ((self.day.toordinal() + offset) % every_days)
+
+    def fitted(
+        self,
+        name: str,
+        *,
+        day: date,
+        key: Any,
+        fit: Callable[["History"], Mapping[str, Any]],
+        load: Callable[[dict[str, Any]], T],
+    ) -> T:
+        """A model as fitted at the end of `day`, from the cache where possible.
+
+        `fit` gets the history of that day and returns arrays, numbers and strings; `load` makes the
+        model from them. `key` holds all else that the fit depends on: settings, and a format version.
+        """
+        identity = (self.subject.id, name, day, digest(key))
+        cached = self._source.fits.get(name)
+        if cached is None or cached.key != identity:
+            packed, inputs = models.load_model(self._source.connection, *identity) or self._fit(identity, fit)
+            # A fresh fit goes through its stored form too, so that both give the same digits.
+            cached = self._source.fits[name] = Fit(identity, load(models.unpack(packed)), inputs)
+        self._note_all(cached.inputs)
+        return cached.model
+
+    def _fit(
+        self, identity: tuple[int, str, date, str], fit: Callable[["History"], Mapping[str, Any]]
+    ) -> tuple[bytes, Inputs]:
+        past = self._earlier(identity[2])
+        past.observed_weather = False
+        try:
+            packed = models.pack(fit(past))
+        finally:
+            self._note_all(past.inputs)
+        models.save_model(self._source.connection, *identity, packed, past.inputs)
+        return packed, past.inputs
+
+    def _earlier(self, day: date) -> "History":
+        if day > self.day:
+            raise CutOffError(f"a unit of {self.day} asked for the history of {day}")
+        return History(
+            self._source, self.subject, day, observed_weather=self.observed_weather, until=self.cutoff
+        )
+
+    def _readings(self, series: Subject, days: int, end: datetime) -> Readings:
+        start = day_start(self.day - DAY * (days - 1), self.subject.timezone)
+        self._note(series, start, end)
+        intervals = _ended_by(self._source.intervals(series, start, end), end)
+        if not len(intervals):
+            period = f"on {self.day}" if days == 1 else f"in the {days} days up to {self.day}"
+            raise NotEnoughDataError(f"{series.name} has no readings {period}")
+        return to_readings(intervals, series.timezone, start, end)
+
+    def _note(self, subject: Subject, start: datetime, end: datetime) -> None:
+        if start < end:
+            self.inputs.add(subject.id, Span(start, end, subject.revision))
+
+    def _note_all(self, inputs: Inputs) -> None:
+        for subject_id, span in inputs.items():
+            self.inputs.add(subject_id, span)
+
+
+def _ended_by(intervals: Intervals, end: datetime) -> Intervals:
+    """Stored intervals never overlap, so only the last can reach past `end`."""
+    return intervals[:-1] if len(intervals) and intervals[-1:].ends[0] > to_datetime64(end) else intervals

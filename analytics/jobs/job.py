@@ -1,0 +1,42 @@
+"""What a job module provides, and what it is handed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from analytics.jobs.options import JobSettings, SubjectOptions
+from analytics.subjects import Subject
+
+if TYPE_CHECKING:
+    from analytics.jobs.history import History
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One job's work on one subject and one of its local days."""
+
+    subject: Subject
+    day: date
+    options: SubjectOptions = field(default_factory=SubjectOptions)
+
+
+@dataclass
+class Result:
+    """A unit's rows by table, and an optional note for its ledger entry."""
+
+    message: str | None = None
+    blocks: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+    def add(self, table: str, /, **columns: Any) -> None:
+        """Add rows, in the form of `analytics.store.bulk.Columns`. The runner adds subject_id and as_of."""
+        self.blocks.setdefault(table, []).append(columns)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job module's `JOB`. Each of its `tables` has the columns subject_id and as_of."""
+
+    run: Callable[[Unit, "History", Any], Result]
+    settings: type[JobSettings]
+    tables: tuple[str, ...]

@@ -1,0 +1,86 @@
+"""The types of per-subject settings."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+
+from analytics.subjects import WEATHER_KINDS, Subject
+
+
+def _split_commas(value: Any) -> Any:
+    return [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
+
+
+CommaSeparated = BeforeValidator(_split_commas)
+"""Lets a tuple setting be written as a,b,c."""
+
+
+def named_subject(name: str, info: ValidationInfo, kind: str) -> Subject | None:
+    """The subject that a setting names. Only `gridnight set` looks it up; elsewhere this gives None."""
+    find: Callable[[str], Subject | None] | None = (info.context or {}).get("find_subject")
+    if find is None:
+        return None
+    subject = find(name)
+    if subject is None or subject.kind != kind:
+        raise ValueError(f'no {kind} is named "{name}"; load it first')
+    return subject
+
+
+def _check_series(name: str, info: ValidationInfo) -> str:
+    named_subject(name, info, "series")
+    return name
+
+
+SeriesName = Annotated[str, AfterValidator(_check_series)]
+
+
+class _Checked(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class JobSettings(_Checked):
+    """Base of each job's settings, whose keys are written SECTION.FIELD."""
+
+    enabled: bool | None = None
+
+
+class SubjectOptions(_Checked):
+    """The keys that have no section, because several jobs read them."""
+
+    weather: Annotated[tuple[str, ...], CommaSeparated] = ()
+    calendar: str | None = None
+    holidays: Annotated[tuple[date, ...], CommaSeparated] = ()
+    load: SeriesName | None = None
+
+    @field_validator("weather")
+    @classmethod
+    def _check_weather(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if names in (("auto",), ("none",)):
+            return () if names == ("none",) else names
+        for name in names:
+            series = named_subject(name, info, "series")
+            if series and series.series_kind not in WEATHER_KINDS:
+                raise ValueError(
+                    f'"{name}" is a {series.series_kind} series, not weather; load weather with --kind temperature'
+                )
+        return names
+
+    @field_validator("calendar")
+    @classmethod
+    def _check_calendar(cls, code: str | None, info: ValidationInfo) -> str | None:
+        if code is None or not info.context:
+            return code and code.upper()
+        import holidays
+
+        country, _, region = code.upper().partition("-")
+        regions = holidays.list_supported_countries().get(country)
+        if regions is None:
+            raise ValueError(f'"{country}" is not a country code; write a calendar as US or AU-NSW')
+        if region and region not in regions:
+            raise ValueError(f'{country} has no region "{region}"; it has {", ".join(regions) or "none"}')
+        return code.upper()
+
+
+OPTION_KEYS = {"series": ("weather", "calendar", "holidays"), "pmu": (), "network": ("load",)}

@@ -1,0 +1,117 @@
+"""Check, store and resolve per-subject settings. A subject's own override the site's."""
+
+import difflib
+import hashlib
+import json
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from analytics.errors import UsageError
+from analytics.jobs.options import OPTION_KEYS, JobSettings, SubjectOptions
+from analytics.jobs.registry import JOBS, JobEntry
+from analytics.settings import FILE_NAME, explain
+from analytics.store.database import Database
+from analytics.store.subjects import find_subject, require_subject, save_settings
+from analytics.subjects import Subject
+
+Model = TypeVar("Model", bound=BaseModel)
+Values = Mapping[str, Any]
+_BOOLEAN = TypeAdapter(bool)
+
+
+def set_subject(
+    database: Database, name: str, changes: Values, defaults: Values | None = None
+) -> dict[str, Any]:
+    """Check and store settings, all or none, and return all that the subject now has. "" removes a key."""
+    with database.connect() as connection:
+        subject = require_subject(connection, name)
+        stored = {key: None if value == "" else value for key, value in changes.items()}
+        own = {key: value for key, value in {**subject.settings, **stored}.items() if value is not None}
+        for key in own.keys() & changes.keys():
+            _check_key(key, subject.kind, f"A {subject.kind}")
+        context = {
+            "find_subject": partial(find_subject, connection),
+            "subject": subject,
+            "connection": connection,
+        }
+        _check_sections({**(defaults or {}), **own}, changes, context)
+        save_settings(connection, subject, stored)
+    return own
+
+
+def check_defaults(defaults: Values) -> None:
+    """Refuse a wrong site-wide setting once, before it fails every unit."""
+    for key in defaults:
+        _check_key(key, None, FILE_NAME)
+    _check_sections(defaults, defaults, {"subject": None})
+
+
+def job_settings(entry: JobEntry, subject: Subject, defaults: Values) -> JobSettings:
+    return _validate(entry.load().settings, entry.section, {**defaults, **subject.settings})
+
+
+def subject_options(subject: Subject, defaults: Values) -> SubjectOptions:
+    return _validate(SubjectOptions, "", {**defaults, **subject.settings})
+
+
+def is_enabled(entry: JobEntry, subject: Subject, defaults: Values, *, named: bool) -> bool:
+    """Whether a job runs on a subject. `named` says that the caller asked for the job by name."""
+    if subject.kind != entry.subject:
+        return False
+    key = f"{entry.section}.enabled"
+    if key in subject.settings:
+        return _BOOLEAN.validate_python(subject.settings[key])
+    return entry.suits(subject) and (named or _BOOLEAN.validate_python(defaults.get(key, not entry.opt_in)))
+
+
+def fingerprint(entry: JobEntry, subject: Subject, defaults: Values, *, observed_weather: bool) -> str:
+    """Changes whenever a setting that the job may read does."""
+    values = {**defaults, **subject.settings}
+    own = {key: value for key, value in _section(entry.section, values).items() if key != "enabled"}
+    shared = {key: values[key] for key in OPTION_KEYS[subject.kind] if key in values}
+    return digest([own, shared, observed_weather and entry.reads_observed_weather])
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def _section(section: str, values: Values) -> dict[str, Any]:
+    return {
+        key.rpartition(".")[2]: value for key, value in values.items() if key.rpartition(".")[0] == section
+    }
+
+
+def _models(kind: str | None) -> dict[str, JobEntry]:
+    return {entry.section: entry for entry in JOBS.values() if kind in (None, entry.subject)}
+
+
+def _check_key(key: str, kind: str | None, holder: str) -> None:
+    section, _, name = key.rpartition(".")
+    sections = _models(kind)
+    if section in sections:
+        known = [f"{section}.{field}" for field in sections[section].load().settings.model_fields]
+    else:
+        known = [*(OPTION_KEYS[kind] if kind else SubjectOptions.model_fields), *(f"{s}.*" for s in sections)]
+    if key not in known or name == "*":
+        close = difflib.get_close_matches(key, known, n=1, cutoff=0.8)
+        cure = f"Did you mean {close[0]}?" if close else f"It takes {', '.join(known)}."
+        raise UsageError(f'{holder} has no setting "{key}". {cure}')
+
+
+def _check_sections(values: Values, changed: Values, context: dict[str, Any]) -> None:
+    sections = _models(None)
+    for section in {key.rpartition(".")[0] for key in changed} & {"", *sections}:
+        _validate(sections[section].load().settings if section else SubjectOptions, section, values, context)
+
+
+def _validate(
+    model: type[Model], section: str, values: Values, context: dict[str, Any] | None = None
+) -> Model:
+    try:
+        return model.model_validate(_section(section, values), context=context)
+    except ValidationError as error:
+        raise UsageError(f"Setting {explain(error, f'{section}.' if section else '')}") from None

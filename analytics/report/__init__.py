@@ -1,0 +1,1 @@
+"""The morning report: result views in, one HTML page out."""

@@ -1,0 +1,106 @@
+"""Site settings, from `gridnight.toml` and from `GRIDNIGHT_*` variables, which win."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
+
+from analytics.days import check_zone
+from analytics.errors import UsageError
+
+FILE_NAME = "gridnight.toml"
+_PREFIX = "GRIDNIGHT_"
+
+Folder = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+Zone = Annotated[str, AfterValidator(check_zone)]
+
+
+def _default_home() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share").expanduser() / "gridnight"
+
+
+def _default_cache() -> Path:
+    # Under root the server runs as another user, who cannot read root's own cache.
+    shared = "/var/cache" if os.geteuid() == 0 else os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(shared).expanduser() / "gridnight"
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True, frozen=True
+    )
+
+    home: Folder = Field(default_factory=_default_home)
+    database_url: SecretStr | None = None
+    cache_dir: Folder = Field(default_factory=_default_cache)
+    debian_mirror: str | None = None
+    workers: int = Field(default_factory=_usable_cores, ge=1)
+    timezone: Zone | None = None
+    # Site-wide values of the keys that `gridnight set` takes, such as "forecast.models".
+    subject_defaults: dict[str, Any] = Field(default_factory=dict)
+
+
+def settings_file() -> Path | None:
+    """GRIDNIGHT_CONFIG, else gridnight.toml in the working folder, else the one in the home."""
+    if named := os.environ.get(f"{_PREFIX}CONFIG"):
+        return Path(named).absolute()
+    home = Path(os.environ.get(f"{_PREFIX}HOME") or _default_home()).expanduser()
+    return next((path for path in (Path.cwd() / FILE_NAME, home / FILE_NAME) if path.is_file()), None)
+
+
+def load_settings() -> Settings:
+    path = settings_file()
+    from_file = _read(path) if path else {}
+    site = {key: from_file.pop(key) for key in Settings.model_fields if key in from_file}
+    for key, value in EnvSettingsSource(Settings)().items():
+        site[key] = site.get(key, {}) | value if isinstance(value, dict) else value
+    site["subject_defaults"] = _flatten(from_file) | _subject_defaults_in_environment()
+    try:
+        return Settings(**site)
+    except ValidationError as error:
+        raise UsageError(f"{path or FILE_NAME} or a {_PREFIX}* variable: {explain(error)}") from None
+
+
+def explain(error: ValidationError, prefix: str = "") -> str:
+    """A validation failure in one line, without the values, which may be secret."""
+    return "; ".join(
+        f"{prefix}{'.'.join(map(str, problem['loc']))}".rstrip(".")
+        + f": {problem['msg'].removeprefix('Value error, ')}"
+        for problem in error.errors()
+    )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise UsageError(f"{path} cannot be read: {error}. Mend the file, or remove it.") from None
+
+
+def _flatten(tables: dict[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for name, entry in tables.items():
+        flat |= (
+            {f"{name}.{key}": item for key, item in entry.items()}
+            if isinstance(entry, dict)
+            else {name: entry}
+        )
+    return flat
+
+
+def _subject_defaults_in_environment() -> dict[str, str]:
+    """GRIDNIGHT_FORECAST__MODELS stands for forecast.models."""
+    found = {}
+    for variable, value in os.environ.items():
+        section, separator, key = variable.removeprefix(_PREFIX).lower().partition("__")
+        is_subject_key = separator or section in ("weather", "calendar", "holidays")
+        if variable.startswith(_PREFIX) and is_subject_key and section not in Settings.model_fields:
+            found[f"{section}.{key}" if key else section] = value
+    return found

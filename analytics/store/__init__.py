@@ -1,0 +1,1 @@
+"""The only code that speaks SQL, and the embedded server."""

@@ -1,0 +1,86 @@
+"""Reach the database: the one that the settings name, or else the embedded one."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict
+
+from analytics.errors import DatabaseError, UsageError
+from analytics.settings import Settings
+
+Connection = psycopg.Connection[tuple[Any, ...]]
+ConnectionLost = psycopg.OperationalError
+
+
+@dataclass(frozen=True)
+class Database:
+    url: str = field(repr=False)
+
+    def __post_init__(self) -> None:
+        # SQLAlchemy-style URLs name a driver, which libpq does not know.
+        object.__setattr__(self, "url", re.sub(r"^postgres(ql)?\+\w+://", "postgresql://", self.url))
+        try:
+            conninfo_to_dict(self.url)
+        except psycopg.ProgrammingError:
+            raise UsageError(
+                "GRIDNIGHT_DATABASE_URL is not a PostgreSQL URL. Write it as "
+                "postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with special characters percent-encoded."
+            ) from None
+
+    @property
+    def address(self) -> str:
+        """Host, port and database, safe to print."""
+        parts = conninfo_to_dict(self.url)
+        return f"{parts.get('host', 'localhost')}:{parts.get('port', 5432)}/{parts.get('dbname', '')}"
+
+    def open(self) -> Connection:
+        """A connection in autocommit mode, for the caller to close."""
+        defaults: dict[str, Any] = {"connect_timeout": 15, "application_name": "gridnight"}
+        try:
+            connection = psycopg.connect(autocommit=True, **defaults | conninfo_to_dict(self.url))
+        except psycopg.OperationalError as error:
+            cause = str(error).splitlines()[0]
+            raise DatabaseError(
+                f"The database at {self.address} cannot be reached: {cause}. "
+                "Check that it runs, and check GRIDNIGHT_DATABASE_URL."
+            ) from None
+        connection.execute("SET search_path = gridnight, public; SET timezone = 'UTC'; SET jit = off")
+        return connection
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        """A connection in autocommit mode. Trouble with the server becomes a DatabaseError."""
+        try:
+            with self.open() as connection:
+                yield connection
+        except psycopg.errors.InsufficientPrivilege as error:
+            raise DatabaseError(
+                f"The database at {self.address} refused: {error.diag.message_primary}. "
+                "Connect as a role that may do this."
+            ) from None
+        except psycopg.OperationalError as error:
+            raise DatabaseError(
+                f"The database at {self.address} failed: {str(error).splitlines()[0]}. "
+                "Nothing was half written: mend the cause and run the command again."
+            ) from error
+
+
+def locate_database(settings: Settings) -> Database:
+    """The database as it is, after starting the embedded server if that is the one in use."""
+    if settings.database_url:
+        return Database(settings.database_url.get_secret_value())
+    from analytics.store.embedded.server import EmbeddedServer
+
+    server = EmbeddedServer(settings)
+    server.start()
+    return Database(server.url())
+
+
+def fetch_value(connection: Connection, query: Any, parameters: Any = None) -> Any:
+    """The first column of the first row, or None."""
+    row = connection.execute(query, parameters).fetchone()
+    return row[0] if row else None

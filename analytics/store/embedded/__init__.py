@@ -1,0 +1,1 @@
+"""A private PostgreSQL with TimescaleDB that needs neither Docker nor root."""

@@ -1,0 +1,172 @@
+"""Create series and write their readings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from psycopg.types.json import Jsonb
+
+from analytics.readings import to_datetime, to_datetime64
+from analytics.store.batches import Batch
+from analytics.store.bulk import binary_array, copy_columns
+from analytics.store.database import Connection
+from analytics.store.readings import Intervals
+from analytics.store.subjects import ensure_subject
+
+_MERGED_AT_ONCE = 200_000
+_LONGEST_DAY = np.timedelta64(25, "h")
+
+
+@dataclass(frozen=True)
+class StoredSeries:
+    """`read_options` are the answers that settled its earlier files. An empty series has no times."""
+
+    id: int
+    name: str
+    kind: str
+    unit: str | None
+    timezone: str
+    read_options: Mapping[str, Any]
+    resolution_seconds: int | None = None
+    first_time: datetime | None = None
+    last_time: datetime | None = None
+    is_empty: bool = True
+
+
+def find_series(connection: Connection, names: Sequence[str]) -> dict[str, StoredSeries]:
+    rows = connection.execute(
+        """
+        SELECT id, name, series.kind, unit, timezone, read_options, extract(epoch FROM resolution)::integer,
+            first_time, last_time,
+            first_time IS NULL AND NOT EXISTS (SELECT FROM weather_forecasts WHERE series_id = id)
+        FROM subjects JOIN series ON subject_id = id WHERE name = ANY (%s)
+        """,
+        [list(names)],
+    )
+    return {row[1]: StoredSeries(*row) for row in rows}
+
+
+def define_series(
+    connection: Connection, name: str, *, kind: str, unit: str | None, timezone: str
+) -> StoredSeries:
+    """Create a series, or describe an empty one anew."""
+    subject = ensure_subject(connection, "series", name, timezone)
+    if subject.timezone != timezone:
+        connection.execute("UPDATE subjects SET timezone = %s WHERE id = %s", [timezone, subject.id])
+    connection.execute(
+        """
+        INSERT INTO series (subject_id, kind, unit) VALUES (%s, %s, %s)
+        ON CONFLICT (subject_id) DO UPDATE SET kind = excluded.kind, unit = excluded.unit, read_options = '{}'
+        """,
+        [subject.id, kind, unit],
+    )
+    return StoredSeries(subject.id, name, kind, unit, timezone, {})
+
+
+def remember_options(connection: Connection, series: StoredSeries, options: Mapping[str, Any]) -> None:
+    if options != series.read_options:
+        connection.execute(
+            "UPDATE series SET read_options = %s WHERE subject_id = %s", [Jsonb(options), series.id]
+        )
+
+
+def write_readings(batch: Batch, loads: Sequence[tuple[StoredSeries, Intervals]]) -> None:
+    """Add or correct readings. Each series' intervals are in order and do not overlap."""
+    appended = []
+    for series, intervals in loads:
+        low, high = _stored_stretch(series, intervals)
+        for new in (intervals[:low], intervals[high:]):
+            if len(new):
+                appended.append(_columns(batch, series, new))
+                batch.added += len(new)
+                batch.changed(series.id, to_datetime(new.times[0]), to_datetime(new[-1:].ends[0]))
+        for start in range(low, high, _MERGED_AT_ONCE):
+            _merge(batch, series, intervals[start : min(high, start + _MERGED_AT_ONCE)])
+    copy_columns(batch.connection, "readings", appended)
+    batch.connection.execute("CALL refresh_series(%s::integer[])", [[series.id for series, _ in loads]])
+
+
+def write_weather_forecast(
+    batch: Batch, series: StoredSeries, issued_at: datetime, intervals: Intervals
+) -> None:
+    """Add or correct one issue of a forecast. Replaced values stay, marked with the batch that replaced them."""
+    query = """
+        WITH fresh AS (
+            SELECT * FROM unnest(%(times)b::timestamptz[], %(values)b::float8[], %(seconds)b::int4[])
+                new (time, value, seconds)
+            WHERE NOT EXISTS (
+                SELECT FROM weather_forecasts old
+                WHERE series_id = %(series)s AND issued_at = %(issued)s AND replaced_by IS NULL
+                    AND old.time BETWEEN %(first)s AND %(last)s AND old.time = new.time
+                    AND abs(old.value - new.value) <= 1e-9 * abs(old.value)
+            )
+        ), replaced AS (
+            UPDATE weather_forecasts SET replaced_by = %(batch)s
+            WHERE series_id = %(series)s AND issued_at = %(issued)s AND replaced_by IS NULL
+                AND time BETWEEN %(first)s AND %(last)s AND time IN (SELECT time FROM fresh)
+            RETURNING 1
+        ), inserted AS (
+            INSERT INTO weather_forecasts SELECT time, value, %(series)s, seconds, %(batch)s, %(issued)s FROM fresh
+        )
+        SELECT (SELECT count(*) FROM fresh), (SELECT count(*) FROM replaced)
+    """
+    span = {
+        "issued": issued_at,
+        "first": to_datetime(intervals.times[0]),
+        "last": to_datetime(intervals.times[-1]),
+    }
+    parameters = _parameters(batch, series, intervals) | span
+    ((fresh, replaced),) = batch.connection.execute(query, parameters, prepare=False)
+    batch.added += fresh - replaced
+    batch.corrected += replaced
+    batch.unchanged += len(intervals) - fresh
+    if fresh:
+        batch.changed(series.id, to_datetime(to_datetime64(issued_at) - 1), issued_at)
+
+
+def _stored_stretch(series: StoredSeries, intervals: Intervals) -> tuple[int, int]:
+    """The rows that may meet stored ones. The others need no comparing, and go by COPY."""
+    if series.first_time is None or series.last_time is None or series.resolution_seconds is None:
+        return 0, 0
+    is_daily = series.resolution_seconds == 86400
+    last_length = _LONGEST_DAY if is_daily else np.timedelta64(series.resolution_seconds, "s")
+    low = np.searchsorted(intervals.ends, to_datetime64(series.first_time), side="right")
+    high = np.searchsorted(intervals.times, to_datetime64(series.last_time) + last_length)
+    return int(low), int(max(low, high))
+
+
+def _columns(batch: Batch, series: StoredSeries, intervals: Intervals) -> dict[str, Any]:
+    return {
+        "time": intervals.times,
+        "value": intervals.values,
+        "series_id": series.id,
+        "seconds": intervals.seconds,
+        "batch_id": batch.id,
+    }
+
+
+def _merge(batch: Batch, series: StoredSeries, intervals: Intervals) -> None:
+    query = """
+        SELECT * FROM merge_readings(
+            %(batch)s, %(series)s, %(times)b::timestamptz[], %(values)b::float8[], %(seconds)b::int4[]
+        )
+    """
+    parameters = _parameters(batch, series, intervals)
+    ((added, unchanged, corrected, span),) = batch.connection.execute(query, parameters)
+    batch.added += added
+    batch.unchanged += unchanged
+    batch.corrected += corrected
+    if span:
+        batch.changed(series.id, span.lower, span.upper)
+
+
+def _parameters(batch: Batch, series: StoredSeries, intervals: Intervals) -> dict[str, Any]:
+    return {
+        "batch": batch.id,
+        "series": series.id,
+        "times": binary_array(batch.connection, intervals.times, "timestamptz"),
+        "values": binary_array(batch.connection, intervals.values, "float8"),
+        "seconds": binary_array(batch.connection, intervals.seconds, "int4"),
+    }

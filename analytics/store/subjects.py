@@ -1,0 +1,66 @@
+"""The catalog of series, PMUs and networks."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from psycopg.types.json import Jsonb
+
+from analytics.errors import UsageError
+from analytics.store.database import Connection
+from analytics.subjects import Subject, SubjectKind, check_name
+
+_SELECT = """
+    SELECT id, subjects.kind, name, timezone, settings, revision, series.kind, unit, resolution
+    FROM subjects LEFT JOIN series ON subject_id = id
+"""
+
+
+def list_subjects(
+    connection: Connection, *, names: Sequence[str] | None = None, series_kinds: Sequence[str] | None = None
+) -> list[Subject]:
+    """Subjects in order of name: all, or those that pass the filters."""
+    filters = {"name = ANY (%s)": names, "series.kind = ANY (%s)": series_kinds}
+    used = {clause: list(values) for clause, values in filters.items() if values is not None}
+    query = f'{_SELECT} WHERE {" AND ".join(used) or "true"} ORDER BY name COLLATE "C"'
+    return [Subject(*row) for row in connection.execute(query, list(used.values()))]
+
+
+def find_subject(connection: Connection, name: str) -> Subject | None:
+    return next(iter(list_subjects(connection, names=[name])), None)
+
+
+def require_subjects(connection: Connection, names: Sequence[str]) -> list[Subject]:
+    """The named subjects. An unknown name is a wrong call."""
+    found = list_subjects(connection, names=names)
+    for name in sorted(set(names) - {subject.name for subject in found}):
+        known = [subject.name for subject in list_subjects(connection)]
+        close = difflib.get_close_matches(name, known, n=3)
+        cure = f"Did you mean {' or '.join(close)}?" if close else "`gridnight status` counts what is loaded."
+        raise UsageError(f'No series, PMU or network is named "{name}". {cure}')
+    return found
+
+
+def require_subject(connection: Connection, name: str, kind: SubjectKind | None = None) -> Subject:
+    (subject,) = require_subjects(connection, [name])
+    if kind not in (None, subject.kind):
+        raise UsageError(f'"{name}" is a {subject.kind}. Name a {kind} here.')
+    return subject
+
+
+def ensure_subject(connection: Connection, kind: SubjectKind, name: str, timezone: str) -> Subject:
+    """The subject of this name, created if new. An existing one keeps its zone."""
+    if find_subject(connection, check_name(name)) is None:
+        connection.execute(
+            "INSERT INTO subjects (kind, name, timezone) VALUES (%s, %s, %s) ON CONFLICT DO NOTHING",
+            [kind, name, timezone],
+        )
+    return require_subject(connection, name, kind)
+
+
+def save_settings(connection: Connection, subject: Subject, changes: Mapping[str, Any]) -> None:
+    """Merge `changes` into the subject's settings. None removes a key."""
+    connection.execute(
+        "UPDATE subjects SET settings = jsonb_strip_nulls(settings || %s) WHERE id = %s",
+        [Jsonb(dict(changes)), subject.id],
+    )

@@ -1,0 +1,8 @@
+"""Results of load-patterns, anomalies and quality."""
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    pass

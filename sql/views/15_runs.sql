@@ -1,0 +1,23 @@
+CREATE OR REPLACE VIEW bi.job_runs AS
+SELECT job, subjects.name AS subject, day, status, message, started_at, seconds,
+    subjects.kind AS subject_kind, issued
+FROM job_runs JOIN subjects ON subjects.id = subject_id;
+
+CALL describe('bi.job_runs', 'The latest state of each unit of work: one job, one subject, one local day.',
+    'job', 'Name of the job.',
+    'day', 'The subject''s local day.',
+    'status', 'ok; skipped for want of data; failed; or stale, when its input changed after it ran.',
+    'message', 'Why it was skipped or failed, or a note on the result.',
+    'started_at', 'When its latest run began.',
+    'seconds', 'How long that run took.',
+    'subject_kind', 'series, pmu or network.',
+    'issued', 'True for a forecast made by a nightly run, which stays as issued when data changes.');
+
+CREATE OR REPLACE VIEW bi.subject_settings AS
+SELECT name AS subject, kind AS subject_kind, key, value
+FROM subjects, jsonb_each_text(settings);
+
+CALL describe('bi.subject_settings', 'The settings stored by `gridnight set`.',
+    'subject_kind', 'series, pmu or network.',
+    'key', 'Name of the setting.',
+    'value', 'Its value.');
