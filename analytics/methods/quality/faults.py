@@ -23,6 +23,7 @@ FLAT_CHANCE = 1e-6
 SPIKE_FACTOR = 6  # times the 98th percentile of departures from the running median
 ABSURD_SPANS = 10  # times the span from the 2nd to the 98th percentile
 CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+_CHECKED_AS = {"irradiance": "solar", "humidity": "temperature", "weather": "temperature"}
 
 
 class Fault(IntEnum):
@@ -67,6 +68,7 @@ def find_faults(readings: Readings, *, kind: str) -> NDArray[np.int8]:
     known = np.isfinite(readings.values)
     if known.sum() < FEWEST_READINGS:
         return faults
+    kind = _CHECKED_AS.get(kind, kind)
     days, slots = readings.day_and_slot()
     reported = _Reported(readings.values, slots, days, readings.per_day)[known]
     found = np.zeros(len(reported.values), np.int8)

@@ -1,0 +1,71 @@
+"""A reading in context: against its time of day, its type of day, and its neighbours in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from analytics.readings import Floats, Readings
+
+EARLIER_DAYS = 5
+
+
+@dataclass(frozen=True)
+class PointFeatures:
+    """A row for each reading, NaN where it or its context is missing. `expected` is in the series' unit."""
+
+    points: Floats
+    expected: Floats
+
+
+def raw_features(readings: Readings) -> PointFeatures:
+    spread = max(float(np.nanstd(readings.values)), 1e-12)
+    return PointFeatures(readings.values[:, None] / spread, np.full(len(readings), np.nan))
+
+
+def context_features(readings: Readings) -> PointFeatures:
+    """A reading's departure from recent days of its type: as it is, less the median departure of the
+    hours beside it, and less that of the day around it. Each is scaled by its spread at that time of day."""
+    sizes = np.abs(readings.values[np.isfinite(readings.values) & (readings.values != 0)])
+    knee = float(np.median(sizes)) if len(sizes) else 1.0
+    days, slots = readings.day_and_slot()
+    table = readings.by_day()
+    usual = _usual_profiles(np.arcsinh(table.values / knee), np.is_busday(table.days))
+    usual = usual[(days - days[0]).astype(int), slots]
+    departure = np.arcsinh(readings.values / knee) - usual
+    known = np.isfinite(departure)
+    points, expected = np.full((len(readings), 3), np.nan), np.full(len(readings), np.nan)
+    if known.sum() < 8:
+        return PointFeatures(points, expected)
+    departure, slots = departure[known], slots[known]
+    nearby = _running_median(departure, max(2, readings.per_day // 24))
+    around = _running_median(departure, max(3, readings.per_day // 2))
+    for column, offset in enumerate((departure, departure - nearby, departure - around)):
+        points[known, column] = offset / _spread(offset, slots, readings.per_day)[slots]
+    expected[known] = knee * np.sinh(usual[known] + around)
+    return PointFeatures(points, expected)
+
+
+def _usual_profiles(table: Floats, working: np.ndarray) -> Floats:
+    """For each day and slot, the median of the last days of the same type: weekday or weekend."""
+    usual = np.full(table.shape, np.nan)
+    for rows in (np.flatnonzero(working), np.flatnonzero(~working)):
+        padded = np.vstack([np.full((EARLIER_DAYS, table.shape[1]), np.nan), table[rows]])
+        earlier = np.sort(np.stack([padded[lag:][: len(rows)] for lag in range(EARLIER_DAYS)], axis=-1))
+        counts = np.isfinite(earlier).sum(axis=-1, keepdims=True)
+        median = np.take_along_axis(earlier, counts // 2, axis=-1)
+        usual[rows] = np.where(counts >= 3, median, np.nan)[..., 0]
+    return usual
+
+
+def _running_median(values: Floats, reach: int) -> Floats:
+    return median_filter(values, min(2 * reach + 1, (len(values) - 1) | 1), mode="mirror")
+
+
+def _spread(offsets: Floats, slots: np.ndarray, per_day: int) -> Floats:
+    """The root mean square by slot, with the largest 2 % capped, and never far below that of all slots."""
+    squares = offsets**2
+    squares = np.minimum(squares, np.partition(squares, place := int(0.98 * len(squares)))[place])
+    by_slot = np.bincount(slots, squares, per_day) / np.maximum(np.bincount(slots, minlength=per_day), 1)
+    by_slot = uniform_filter1d(by_slot, max(1, per_day // 24), mode="wrap")
+    return np.sqrt((by_slot + squares.mean()) / 2 + 1e-5)

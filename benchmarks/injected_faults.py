@@ -1,0 +1,47 @@
+"""Simulated faults, put into whole days of real load."""
+
+from dataclasses import replace
+
+import numpy as np
+
+KINDS = ("outage", "spike", "theft", "shift", "stuck")
+
+
+def spoil(day, kind, random, subtle):
+    """One day's values with a fault. The subtle faults are shorter and smaller."""
+    day, per_hour = day.copy(), len(day) // 24
+
+    def stretch(shortest_hours, longest_hours):
+        length = random.integers(shortest_hours, longest_hours + 1) * per_hour
+        start = random.integers(0, len(day) - length + 1)
+        return slice(start, start + length)
+
+    if kind == "outage":
+        day[stretch(1, 2) if subtle else stretch(2, 8)] = 0
+    elif kind == "spike":
+        place = random.integers(len(day))
+        day[place] += day.max() * (random.uniform(0.2, 0.5) if subtle else random.uniform(0.5, 2))
+    elif kind == "theft":
+        day *= random.uniform(0.7, 0.85) if subtle else random.uniform(0.3, 0.7)
+    elif kind == "shift":
+        hours = random.integers(1, 3) if subtle else random.integers(3, 9)
+        day = np.roll(day, random.choice([-1, 1]) * hours * per_hour)
+    else:
+        frozen = stretch(4, 6) if subtle else stretch(6, 18)
+        day[frozen] = day[frozen.start]
+    return day
+
+
+def inject(readings, seed, *, each=2, subtle=False):
+    """The readings with `each` faulty days of every kind, and the kind by day."""
+    random, values = np.random.default_rng(seed), readings.values.copy()
+    days = readings.day_and_slot()[0]
+    names, counts = np.unique(days[np.isfinite(values)], return_counts=True)
+    whole = names[
+        (counts == readings.per_day)
+        & (np.unique_counts(days).counts[np.isin(np.unique(days), names)] == counts)
+    ]
+    kinds = dict(zip(random.choice(whole, each * len(KINDS), replace=False), KINDS * each, strict=True))
+    for day, kind in kinds.items():
+        values[days == day] = spoil(values[days == day], kind, random, subtle)
+    return replace(readings, values=values), kinds
