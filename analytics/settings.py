@@ -85,7 +85,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _flatten(tables: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, entry in tables.items():
         flat |= (
             {f"{name}.{key}": item for key, item in entry.items()}

@@ -39,9 +39,10 @@ class Database:
 
     def open(self) -> Connection:
         """A connection in autocommit mode, for the caller to close."""
-        defaults: dict[str, Any] = {"connect_timeout": 15, "application_name": "gridnight"}
+        options: dict[str, Any] = {"connect_timeout": 15, "application_name": "gridnight"}
+        options |= conninfo_to_dict(self.url)
         try:
-            connection = psycopg.connect(autocommit=True, **defaults | conninfo_to_dict(self.url))
+            connection = psycopg.connect(autocommit=True, **options)
         except psycopg.OperationalError as error:
             cause = str(error).splitlines()[0]
             raise DatabaseError(

@@ -91,7 +91,7 @@ class Executor:
                 ),
                 issued=step.issue and status == "ok",
             )
-            tables = {table: [] for table in loaded.tables} | result.blocks
+            tables = {table: result.blocks.get(table, []) for table in loaded.tables}
             dependents = [other.name for other in JOBS.values() if job.name in other.needs]
             status = commit_unit(source.connection, entry, tables, dependents)
         except Exception as error:

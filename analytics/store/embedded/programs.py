@@ -74,7 +74,7 @@ def _unpack(root: Path, mirror: str | None) -> None:
             _run(
                 _fetch_mmdebstrap(scratch),
                 *("--mode=chrootless", "--variant=extract", f"--include=postgresql-{MAJOR}-timescaledb"),
-                *(SUITE, tree, *([mirror] if mirror else [])),
+                *(SUITE, str(tree), *([mirror] if mirror else [])),
                 cwd=scratch,
             )
             _relocate(tree, root)

@@ -216,7 +216,7 @@ class EmbeddedServer:
         # The server's account may not pass through the folders above the home, such as /root.
         # It enters the data folder before it gives up root, and names it by that.
         pgdata = "/proc/self/cwd" if account else str(data)
-        command = [self.programs / program, *arguments]
+        command = [str(self.programs / program), *arguments]
         try:
             done = subprocess.run(
                 command,
