@@ -1,13 +1,16 @@
 """Networks for tests, and PYPOWER as the independent solver."""
 
 import copy
+from datetime import timedelta
 from importlib import import_module
 
 import numpy as np
 from pypower.api import ppoption, runpf
 
+from analytics.ingest.network.load import load_network
 from analytics.methods.grid import case as mp
 from analytics.methods.grid.case_checks import checked_case
+from analytics.readings import Readings
 
 
 def ieee_fields(name):
@@ -57,3 +60,15 @@ def m_text(fields):
         rows = ["\t" + "\t".join(f"{value:.15g}" for value in row) + ";" for row in fields[name]]
         lines += [f"mpc.{name} = [", *rows, "];"]
     return "\n".join(lines) + "\n"
+
+
+def hourly(first_day, values):
+    times = np.datetime64(first_day, "s") + np.arange(len(values)) * np.timedelta64(1, "h")
+    return Readings(times, np.array(values, float), timedelta(hours=1))
+
+
+def add_network(site, fields, load, *settings):
+    """The network `net`, unscaled where its series `demand` is 1000."""
+    site.add_series("demand", load)
+    load_network(site.database, "net", fields, source="test")
+    site.set("net", "load=demand", "grid.base_load=1000", *settings)

@@ -36,6 +36,12 @@ class Case:
     branch: Floats
     bus_names: tuple[str, ...] = ()
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
     @cached_property
     def digest(self) -> str:
         """The same for two cases that hold the same data, however their files were laid out."""

@@ -1,0 +1,123 @@
+"""The results of the grid methods as rows of their tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analytics.jobs.job import Result
+from analytics.jobs.pseudo_pmu_loading import Pattern
+from analytics.methods.grid.case import Case, Ints
+from analytics.methods.grid.limits import Violation, case_limits
+from analytics.methods.grid.outages import Outage
+from analytics.methods.grid.power_flow import Flows
+from analytics.methods.grid.transfer import Transfer
+from analytics.readings import Floats
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The currents that PMUs measure: each one's branch (a position) and end (0 from, 1 to)."""
+
+    case: Case
+    branches: Ints
+    ends: Ints
+
+    @classmethod
+    def at(cls, case: Case, buses: Sequence[int]) -> "Channels":
+        measured = np.isin(case.numbers[case.ends], buses) & case.live_branches[:, None]
+        return cls(case, *np.nonzero(measured))
+
+    def columns(self) -> dict[str, Any]:
+        numbers = self.case.numbers[self.case.ends]
+        return {
+            "channel_buses": [numbers[self.branches, self.ends].tolist()],
+            "channel_branches": [(self.branches + 1).tolist()],
+            "channel_other_buses": [numbers[self.branches, 1 - self.ends].tolist()],
+        }
+
+
+def add_snapshots(
+    result: Result,
+    loading: str,
+    pattern: Pattern,
+    flows: Flows,
+    channels: Channels,
+    outage: int | None = None,
+) -> None:
+    """A row for each interval, with no values where it diverged, and a row for each violation."""
+    scenario = loading if outage is None else f"{loading}_outage_{outage}"
+    check = case_limits(channels.case).check(flows)
+    currents, losses = flows.currents_pu[:, channels.branches, channels.ends], flows.losses_mva
+
+    def if_solved(rows: Floats | Ints) -> list[Any]:
+        return [row if solved else None for row, solved in zip(rows, flows.solved, strict=True)]
+
+    result.add(
+        "grid_snapshots",
+        time=pattern.times,
+        seconds=pattern.seconds,
+        loading=loading,
+        scenario=scenario,
+        outage_branch=outage,
+        islanded_buses=int((channels.case.energized & ~flows.case.energized).sum()),
+        violations=if_solved(np.count_nonzero(check.excess_pct, axis=1)),
+        load_mw=flows.served_mw,
+        loss_mw=if_solved(losses.real),
+        loss_mvar=if_solved(losses.imag),
+        mismatch_pu=flows.mismatch_pu,
+        vm_pu=if_solved(np.abs(flows.voltages_pu)),
+        va_deg=if_solved(np.angle(flows.voltages_pu, deg=True)),
+        i_pu=if_solved(np.abs(currents)),
+        i_deg=if_solved(np.angle(currents, deg=True)),
+    )
+    if violations := check.violations():
+        result.add("grid_violations", scenario=scenario, **_violation_columns(pattern, violations))
+
+
+def add_outages(result: Result, scenario: str, pattern: Pattern, outages: list[Outage]) -> None:
+    result.add(
+        "grid_outages",
+        scenario=scenario,
+        rank=range(1, len(outages) + 1),
+        intervals=[outage.snapshots for outage in outages],
+        diverged_intervals=[outage.diverged for outage in outages],
+        violations=[len(outage.violations) for outage in outages],
+        **_columns(
+            outages, "branch", "status", "severity", "islanded_buses", "lost_load_mw", "lost_generation_mw"
+        ),
+    )
+    if found := [(outage.branch, *pair) for outage in outages for pair in outage.violations]:
+        branches, violations, counts = map(list, zip(*found, strict=True))
+        result.add(
+            "grid_outage_violations",
+            scenario=scenario,
+            outage_branch=branches,
+            intervals=counts,
+            **_violation_columns(pattern, violations),
+        )
+
+
+def add_transfers(result: Result, pattern: Pattern, transfers: list[Transfer], **labels: str) -> None:
+    if transfers:
+        result.add(
+            "grid_transfers",
+            time=pattern.times[[transfer.snapshot for transfer in transfers]],
+            element=[transfer.limit and transfer.limit.element for transfer in transfers],
+            limit_value=[transfer.limit and transfer.limit.limit for transfer in transfers],
+            **_columns(transfers, "transfer_mw", "binding", "already_violated"),
+            **labels,
+        )
+
+
+def _violation_columns(pattern: Pattern, violations: list[Violation]) -> dict[str, Any]:
+    return {
+        "time": pattern.times[[violation.snapshot for violation in violations]],
+        "limit_value": [violation.limit for violation in violations],
+        **_columns(violations, "kind", "element", "value", "excess_pct"),
+    }
+
+
+def _columns(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
+    return {name: [getattr(record, name) for record in records] for name in names}

@@ -1,0 +1,104 @@
+"""What pseudo-pmu reads of the forecasts, and what the export reads of pseudo-pmu."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+
+from analytics.days import DAY, day_end, day_start
+from analytics.readings import Floats, Times, to_datetime64
+from analytics.store.database import Connection
+from analytics.subjects import Subject
+
+
+@dataclass(frozen=True)
+class NextDay:
+    """One model's forecast. `p90` is NaN where the model gives none."""
+
+    times: Times
+    values: Floats
+    p90: Floats
+
+
+@dataclass(frozen=True)
+class Study:
+    """The layout of one unit's phasors: all `buses` in order, and each current's bus and branch."""
+
+    as_of: date
+    buses: list[int]
+    pmu_buses: list[int]
+    channel_buses: list[int]
+    channel_branches: list[int]
+
+
+def next_day_forecasts(connection: Connection, series: Subject, as_of: date) -> dict[str, NextDay]:
+    """By model, the forecasts made as of a day for the day after it."""
+    if connection.execute("SELECT to_regclass('forecasts')").fetchone() == (None,):
+        return {}
+    rows = connection.execute(
+        """
+        SELECT model, array_agg(time ORDER BY time), array_agg(value ORDER BY time), array_agg(p90 ORDER BY time)
+        FROM forecasts WHERE subject_id = %s AND as_of = %s AND time >= %s AND time < %s GROUP BY model
+        """,
+        [series.id, as_of, day_end(as_of, series.timezone), day_end(as_of + DAY, series.timezone)],
+    )
+    return {
+        model: NextDay(np.array([*map(to_datetime64, times)]), np.array(values, float), np.array(p90, float))
+        for model, times, values, p90 in rows
+    }
+
+
+@contextmanager
+def steady_view(connection: Connection) -> Iterator[None]:
+    """Reads in here see one state of the store, whatever runs meanwhile."""
+    with connection.transaction():
+        connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+        yield
+
+
+def studies_of_period(
+    connection: Connection, network: Subject, scenario: str, first: date, last: date
+) -> list[Study]:
+    """In order, the units that solved the scenario on one of these local days."""
+    rows = connection.execute(
+        """
+        SELECT as_of, ARRAY(SELECT bus FROM network_buses WHERE version_id = studies.version_id ORDER BY position),
+            pmu_buses, channel_buses, channel_branches
+        FROM grid_studies studies
+        WHERE subject_id = %(network)s AND as_of IN (
+            SELECT as_of FROM grid_snapshots
+            WHERE subject_id = %(network)s AND scenario = %(scenario)s AND time >= %(start)s AND time < %(end)s
+                AND mismatch_pu IS NOT NULL
+        )
+        ORDER BY as_of
+        """,
+        {
+            "network": network.id,
+            "scenario": scenario,
+            "start": day_start(first, network.timezone),
+            "end": day_end(last, network.timezone),
+        },
+    )
+    return [Study(*row) for row in rows]
+
+
+def solved_snapshots(
+    connection: Connection, network: Subject, scenario: str, as_of: date
+) -> list[tuple[datetime, list[float], list[float], list[float], list[float]]]:
+    """Time, vm_pu, va_deg, i_pu and i_deg of each of a unit's solutions, in order of time."""
+    query = """
+        SELECT time, vm_pu, va_deg, i_pu, i_deg FROM grid_snapshots
+        WHERE (subject_id, as_of, scenario) = (%s, %s, %s) AND mismatch_pu IS NOT NULL ORDER BY time
+    """
+    return connection.execute(query, [network.id, as_of, scenario], binary=True).fetchall()
+
+
+def stored_scenarios(connection: Connection, network: Subject) -> list[tuple[str, datetime, datetime]]:
+    """Each scenario that has a solution, with its first and last time."""
+    query = """
+        SELECT scenario, min(time), max(time) FROM grid_snapshots
+        WHERE subject_id = %s AND mismatch_pu IS NOT NULL GROUP BY scenario ORDER BY scenario
+    """
+    return connection.execute(query, [network.id]).fetchall()

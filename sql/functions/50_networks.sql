@@ -1,0 +1,49 @@
+-- A case file has no time zone, so a network takes the days of the series that loads it.
+CREATE OR REPLACE FUNCTION adopt_zone_of_load() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+    pairs text := coalesce(NEW.settings ->> 'grid.area_loads', NEW.settings ->> 'grid.bus_loads');
+    load_name text := coalesce(NEW.settings ->> 'load', trim(substring(pairs FROM ':([^,]*)')));
+BEGIN
+    NEW.timezone := coalesce((SELECT timezone FROM gridnight.subjects WHERE name = load_name), NEW.timezone);
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE TRIGGER network_zone BEFORE UPDATE OF settings ON subjects
+FOR EACH ROW WHEN (NEW.kind = 'network') EXECUTE FUNCTION adopt_zone_of_load();
+
+-- The versions that are or were in force, each from valid_from to the day before valid_until.
+-- Of several with one start, the last loaded counts.
+CREATE OR REPLACE VIEW network_timeline AS
+SELECT *, lead(valid_from) OVER (PARTITION BY subject_id ORDER BY valid_from NULLS FIRST) AS valid_until
+FROM (
+    SELECT DISTINCT ON (subject_id, valid_from) network_versions.id, subject_id, version, valid_from
+    FROM network_versions JOIN batches ON batches.id = batch_id
+    WHERE undone_at IS NULL
+    ORDER BY subject_id, valid_from, version DESC
+) standing;
+
+-- `describe`, with the comments that the views of networks share.
+CREATE OR REPLACE PROCEDURE describe_grid(target regclass, summary text, VARIADIC columns text[] DEFAULT '{}')
+LANGUAGE plpgsql AS $$
+BEGIN
+    CALL describe(target, summary, VARIADIC ARRAY[
+        'version', 'Number of the network''s version, from 1.',
+        'scenario', 'actual: the load of as_of. forecast, forecast_p90: the next day. With _outage_N: branch N is out.',
+        'loading', 'The scenario without its outage: actual, forecast or forecast_p90.',
+        'outage_branch', 'The branch that is out, as its row in the case. NULL for the intact network.',
+        'bus', 'Number of the bus in the case.',
+        'bus_name', 'Name of the bus, where the case gives one.',
+        'branch', 'Row of the branch in the case, from 1.',
+        'from_bus', 'The bus at the branch''s from end.',
+        'to_bus', 'The bus at the branch''s to end.',
+        'vm_pu', 'Voltage magnitude, per unit.',
+        'va_deg', 'Voltage angle in degrees, with the slack bus at its angle in the case.',
+        'vm_kv', 'Voltage magnitude, line to line, in kV. NULL where the case has no base voltage.',
+        'kind', 'voltage at a bus; reactive or active output of a bus''s generators; thermal flow in a branch.',
+        'limit_value', 'The limit, in the row''s unit.',
+        'excess_pct', 'Distance past the limit, as a percentage of the permitted range.'
+    ] || columns);
+END $$;
+
+CREATE OR REPLACE FUNCTION limit_unit(kind text) RETURNS text LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE kind WHEN 'voltage' THEN 'pu' WHEN 'reactive' THEN 'Mvar' WHEN 'active' THEN 'MW' WHEN 'thermal' THEN 'MVA' END;
