@@ -42,10 +42,11 @@ class IslandSolver:
         """Voltages in pu for net demands, both (snapshots, the island's buses). NaN where it diverges."""
         bus = self._case.bus[self.buses]
         stored = np.where(bus[:, mp.VM] > 0, bus[:, mp.VM], 1) * np.exp(1j * np.radians(bus[:, mp.VA]))
-        voltages = self._sweep_from(stored, demand_mva)
-        # The voltages stored in a case can be stale or blank, so a failure gets a second start.
+        # Fixed pivots save a quarter of the time, and the voltages stored in a case are usually a good
+        # start. Either can fail, so a snapshot counts as diverged only after a try with neither.
+        voltages = self._sweep(f"{self._algorithm}StaticPivot", stored, demand_mva)
         for row in np.flatnonzero(np.isnan(voltages[:, 0])):
-            voltages[row] = self._sweep_from(self._dc_start(demand_mva[row]), demand_mva[row : row + 1])
+            voltages[row] = self._sweep(self._algorithm, self._dc_start(demand_mva[row]), demand_mva[[row]])
         slack = voltages[:, np.searchsorted(self.buses, self._slack), None]
         return voltages * np.exp(1j * (np.radians(self._case.bus[self._slack, mp.VA]) - np.angle(slack)))
 
@@ -67,13 +68,13 @@ class IslandSolver:
         idling = case.regulated * np.clip(0, case.gen_total(mp.QMIN), case.gen_total(mp.QMAX))
         return (1j * idling - voltages * (case.admittance @ voltages).conj() * case.base_mva)[self.buses]
 
-    def _sweep_from(self, start: Complexes, demand_mva: Complexes) -> Complexes:
+    def _sweep(self, algorithm: str, start: Complexes, demand_mva: Complexes) -> Complexes:
         from lightsim2grid.lightsim2grid_cpp import InjectionSweepCPP
 
         # A sweep first solves the grid's own state and fails every row if that diverges, so make it trivial.
         self._set_demand(self._demand_solved_by(start))
         sweep = InjectionSweepCPP(self._grid)
-        sweep.change_algorithm(self._algorithm)
+        sweep.change_algorithm(algorithm)
         sweep.modify_load_p(np.ascontiguousarray(demand_mva.real))
         sweep.modify_load_q(np.ascontiguousarray(demand_mva.imag))
         sweep.compute(start, MAX_ITERATIONS, TOLERANCE_PU * self._case.base_mva)
