@@ -15,7 +15,7 @@ from analytics.methods.patterns.features import FeatureLimits, Features, default
 from analytics.methods.patterns.flexibility import Storage, Window, demand_windows, size_storage
 from analytics.methods.patterns.profiles import DailyProfiles, daily_profiles
 from analytics.methods.patterns.reasons import Explainer
-from analytics.methods.patterns.weather import daily_temperature, explained_by_weather
+from analytics.methods.patterns.weather import explained_by_weather
 from analytics.methods.runs import Indices, Mask
 from analytics.readings import Floats, Readings
 
@@ -87,7 +87,10 @@ class LoadPatterns:
 
     def explain(self, place: int) -> tuple[str, str]:
         """The cause and the sentence for the day at this place in the ranking, counted from 0."""
-        return self.explainer.explain(place)
+        cause, sentence = self.explainer.explain(place)
+        return cause, sentence if self.irregular[self.ranked[place]] else sentence.replace(
+            "irregular", "unusual"
+        )
 
     @property
     def irregular_streak(self) -> int:
@@ -135,8 +138,10 @@ def find_patterns(
     faulty = irregular & (context.surprise > 2 * NOTABLE)
     weather = np.zeros(len(profiles), bool)
     if temperatures:
-        weather = explained_by_weather(profiles, daily_temperature(profiles, temperatures), normal)
-        weather &= ~faulty & ((score == split.lof) | (context.surprise == context.level))
+        weather = explained_by_weather(profiles, temperatures, normal)
+        # Weather accounts for a day's size, not for a break within it.
+        by_size = (score == split.lof) | (context.level > context.within_day)
+        weather &= by_size & (context.within_day < 2 * NOTABLE)
     return LoadPatterns(
         profiles=profiles,
         radius=options.radius or split.radius * scale,
@@ -156,7 +161,7 @@ def find_patterns(
         explainer=Explainer(profiles, context, features, limits, ranked, nearest_normal, normal, unit),
         clusterings=clusterings,
         clusters=[_profile(profiles.values[chosen.labels == label]) for label in range(chosen.count)],
-        storage=size_storage(profiles, limits.reference_demand, trusted=~faulty),
+        storage=size_storage(profiles, limits.reference_demand, trusted=~faulty | weather),
     )
 
 

@@ -13,6 +13,7 @@ from analytics.methods.runs import Indices, Mask
 from analytics.readings import Floats
 
 COUNTS = range(2, 7)
+MOST_CLUSTERS = 100  # whatever θ is set to
 UNCLUSTERED = -1
 SETTLING_PASSES = 3
 
@@ -128,7 +129,7 @@ def _merges(centroids: Floats, theta: float | None) -> list[tuple[Indices, float
     heights = np.append(0, tree[:, 2])
     found = []
     for done, (left, right, height, _) in enumerate(tree):
-        if theta is not None and height >= theta:
+        if theta is not None and height >= theta and size - done <= MOST_CLUSTERS:
             break
         if size - done in COUNTS:
             found.append((groups, float(heights[done] + height) / 2))

@@ -6,6 +6,7 @@ Each check gives a day's surprise, in robust standard deviations of the window's
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -30,34 +31,47 @@ class Context:
     flat: Floats
     zero: Floats
     level_ratio: Floats  # the day's size over that of the days around it
+    level_change: Floats  # the same, signed, in robust standard deviations
 
-    @property
+    @cached_property
+    def within_day(self) -> Floats:
+        return np.max([self.shape, self.spike, self.flat, self.zero], axis=0)
+
+    @cached_property
     def surprise(self) -> Floats:
-        return np.max([self.shape, self.spike, self.level, self.flat, self.zero], axis=0)
+        return np.maximum(self.within_day, self.level)
 
 
 def in_context(profiles: DailyProfiles) -> Context:
     # Like a logarithm, so that scaling a day shifts it; but defined at and below zero.
     logs = np.arcsinh(5 * profiles.points)
-    level, ratio = _level(profiles, logs)
+    level, offset = _level(profiles, logs)
     points = profiles.points
+    usual_size = np.abs(np.sinh(logs - offset[:, None])).mean(axis=1) / 5
+    ratio = np.where(offset == 0, 1, np.abs(points).mean(axis=1) / np.maximum(usual_size, 1e-9))
+    change = offset / _spread(offset, least=0.02)
     repeats = np.diff(profiles.values, axis=1) == 0
     zero = np.abs(points) <= NEAR_ZERO_SHARE
     if (points < -2 * NEAR_ZERO_SHARE).mean() > 0.002:
         zero = points == 0
     flat = _runs(repeats & ~zero[:, 1:], profiles, fewest=2)
-    return Context(_shape(logs), _spike(logs), level, flat, _runs(zero, profiles, fewest=1), ratio)
+    return Context(_shape(logs), _spike(logs), level, flat, _runs(zero, profiles, fewest=1), ratio, change)
 
 
 def _middle(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
+def _spread(offsets: Floats, *, least: float) -> float:
+    """A robust standard deviation about zero."""
+    return max(1.4826 * _middle(np.abs(offsets)), least) if len(offsets) else np.inf
+
+
 def _standardise(sizes: Floats) -> Floats:
     """Positive sizes as robust standard scores of their logarithms."""
     logs = np.log(sizes + 1e-9)
     logs -= _middle(logs)
-    return logs / max(1.4826 * _middle(np.abs(logs)), 0.25)
+    return logs / _spread(logs, least=0.25)
 
 
 def _shape(logs: Floats) -> Floats:
@@ -102,11 +116,11 @@ def _level(profiles: DailyProfiles, logs: Floats) -> tuple[Floats, Floats]:
     level -= _weekday_effect(level, profiles.weekdays)
     offset = level - _running_median(level, 7)
     step = _midnight_steps(profiles, logs)
-    spread = max(1.4826 * _middle(np.abs(step[profiles.follows])) if profiles.follows.any() else 1, 0.02)
+    spread = _spread(step[profiles.follows], least=0.02)
     sign = np.sign(offset)
     entered, left = step * sign, -np.append(step[1:], 0) * sign
     stepped = np.minimum(np.maximum(entered, left), np.abs(offset)) / spread
-    alone = np.abs(offset) / max(1.4826 * _middle(np.abs(offset)), 0.03)
+    alone = np.abs(offset) / _spread(offset, least=0.03)
     surprise = np.maximum(3 * np.log2(np.maximum(stepped, 1) / 2.5), 3 * np.log2(np.maximum(alone, 1) / 3))
     for start in np.flatnonzero(np.abs(step) > max(8 * spread, 0.2)):
         shifted = level[start : start + LONGEST_STEP_DAYS] - _middle(level[max(0, start - 21) : start])
@@ -116,7 +130,7 @@ def _level(profiles: DailyProfiles, logs: Floats) -> tuple[Floats, Floats]:
             surprise[start + held], 3 * np.log2(abs(step[start]) / spread / 2.5)
         )
         offset[start + held] = shifted[held]
-    return surprise, np.exp(np.minimum(offset, 50))
+    return surprise, offset
 
 
 def _running_median(values: Floats, reach: int) -> Floats:
@@ -130,8 +144,10 @@ def _weekday_effect(values: Floats, weekdays: Indices) -> Floats:
     offsets = values - _running_median(values, 3)
     effect = np.zeros(len(values))
     for weekday in range(7):
-        if (chosen := weekdays == weekday).sum() >= 3:
-            effect[chosen] = _middle(offsets[chosen])
+        if (chosen := weekdays == weekday).sum() >= 2:
+            # Of two middle values the smaller, so that in a short window one odd day makes no habit.
+            own = np.sort(offsets[chosen])
+            effect[chosen] = min(own[(len(own) - 1) // 2], own[len(own) // 2], key=abs)
     return effect
 
 

@@ -9,6 +9,7 @@ from analytics.methods.patterns.profiles import DailyProfiles
 from analytics.methods.runs import Mask, run_lengths
 from analytics.readings import Floats
 
+WINDOW_KINDS = ("morning_peak", "evening_peak", "valley")
 WINDOW_DEPTH = 0.15  # a window holds the intervals within this share of the profile's range from its extreme
 
 

@@ -10,8 +10,6 @@ from analytics.methods.patterns.profiles import DailyProfiles
 from analytics.methods.runs import Indices, Mask, run_lengths
 from analytics.readings import Floats
 
-# Stored by position: add to the end only.
-CAUSES = (*FEATURES, "flat_line", "level", "shape", "shifted_hours", "spike")
 NEAR_ZERO = FEATURES.index("near_zero")
 
 
@@ -34,7 +32,7 @@ class Explainer:
     unit: str
 
     def explain(self, place: int) -> tuple[str, str]:
-        """The cause, one of CAUSES, and the sentence."""
+        """The cause (a feature, flat_line, spike, shifted_hours, level or shape) and the sentence."""
         row = self.ranked[place]
         scaled = self.features.scaled[place]
         events = self._events(place)

@@ -16,7 +16,6 @@ FAULT_NAMES = {
     Fault.SPIKE: "spike",
     Fault.DOUBLED: "doubled_hour",
 }
-SHIFT_REPORTED_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class DayQuality:
-    """`shift` is a step in level that began in the last week and has held."""
+    """`shift` is the latest step in level in the readings, confirmed or not."""
 
     expected: int
     findings: list[Finding]
@@ -58,9 +57,6 @@ def assess_day(readings: Readings, day: date, *, kind: str) -> DayQuality:
             findings.append(
                 Finding(problem, today.times[start], today.times[end - 1] + step, len(values), worst)
             )
-    recent = [
-        shift for shift in level_shifts(readings, kind=kind) if (day - shift.day).days < SHIFT_REPORTED_DAYS
-    ]
-    return DayQuality(
-        len(today), sorted(findings, key=lambda found: found.start), recent[-1] if recent else None
-    )
+    findings.sort(key=lambda finding: finding.start)
+    shifts = level_shifts(readings, kind=kind)
+    return DayQuality(len(today), findings, shifts[-1] if shifts else None)

@@ -65,7 +65,7 @@ def spoil_stuck(day):
     [
         (spoil_outage, "near_zero", r"fell 39\d kW at 14:00, then near zero for 6 h, then rose"),
         (spoil_spike, "spike", r"spiked from \d+ kW to 1,500 kW at 03:00"),
-        (spoil_theft, "level", r"irregular by level: 2\d % below the days around it"),
+        (spoil_theft, "level", r"irregular by level: [23]\d % below the days around it"),
         (spoil_shift, "shifted_hours", "irregular by shape: the usual profile, 4 h late"),
         (spoil_stuck, "flat_line", "stuck at 400 kW for 6 h from 00:00"),
     ],
