@@ -1,0 +1,78 @@
+"""A table's columns and rows, whatever file they came from."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from analytics.errors import FileError
+from analytics.ingest.tables import limits
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A batch of rows: an Arrow array for each column, and each row's line in the file.
+
+    Text is trimmed, and an empty cell is "" or null. Only Parquet gives columns that are not text.
+    """
+
+    columns: Sequence[pa.Array]
+    lines: NDArray[np.int32]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def text(self, row: int) -> str:
+        """One row, for a message or the list of refused rows."""
+        cells = (column[row].as_py() for column in self.columns)
+        return ",".join("" if cell is None else str(cell) for cell in cells).rstrip(",")[:1000]
+
+    def take(self, keep: NDArray[np.bool_]) -> "Rows":
+        return Rows([column.filter(pa.array(keep)) for column in self.columns], self.lines[keep])
+
+
+@dataclass(frozen=True)
+class Table:
+    """`batches()` streams the rows below the header, and may be called again.
+
+    `part` names the sheet or packed file. A column with no heading has the name "".
+    `usual_decimal` is the mark to assume where the numbers themselves do not show it.
+    """
+
+    place: str
+    part: str
+    columns: list[str]
+    batches: Callable[[], Iterator[Rows]]
+    preamble: str = ""
+    separator: str | None = None
+    usual_decimal: str | None = "."
+
+    def __post_init__(self) -> None:
+        check_width(self.place, len(self.columns))
+
+    @cached_property
+    def first_rows(self) -> Rows:
+        """The first batch: several megabytes, or the whole of a smaller file."""
+        for rows in self.batches():
+            if len(rows):
+                return rows
+        raise no_rows(self.place)
+
+
+def check_width(place: str, columns: int) -> None:
+    if columns > limits.MAX_COLUMNS:
+        raise FileError(
+            place, f"it has {columns:,} columns, past the limit of {limits.MAX_COLUMNS:,}. Split it."
+        )
+
+
+def no_rows(place: str) -> FileError:
+    return FileError(place, "it has no rows of times and values. Check that the export finished.")
+
+
+def rows_from_cells(cells: Sequence[Sequence[str]], lines: Sequence[int], width: int) -> Rows:
+    columns = [pa.array([row[i] if i < len(row) else "" for row in cells], pa.string()) for i in range(width)]
+    return Rows(columns, np.array(lines, np.int32))
