@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint pins
+
+install: .venv/.runtime
+
+demo: install
+	$(BIN)/gridnight demo
+
+test: .venv/.dev
+	scripts/test-tools.sh
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Pin anew after editing the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
+pins: install
+	$(BIN)/uv pip compile --quiet --no-header --no-annotate pyproject.toml -o requirements.txt $(ARGS)
+	$(BIN)/uv pip compile --quiet --no-header --no-annotate pyproject.toml --extra celery --group dev \
+		--constraint requirements.txt -o requirements-dev.txt $(ARGS)
+
+.venv/.runtime: requirements.txt pyproject.toml
+	PYTHON=$(PYTHON) scripts/install.sh -r requirements.txt -e .
+	touch $@
+
+.venv/.dev: .venv/.runtime requirements-dev.txt
+	scripts/install.sh -r requirements-dev.txt
+	touch $@

@@ -1,0 +1,3 @@
+#!/usr/bin/env bash
+# Fetch the programs that the tests need beside the Python packages.
+set -euo pipefail
