@@ -1,0 +1,247 @@
+"""What `blend` looks at. All features are scaled to about one, then damped by how little each is trusted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytics.methods.forecasting.calendar import YEAR_DAYS, Ints, weekday
+from analytics.methods.forecasting.inputs import Inputs
+from analytics.methods.forecasting.model import State
+from analytics.methods.forecasting.simple import usual_profile
+from analytics.methods.forecasting.tables import rows_back, trailing_mean, with_slots
+
+Floats = NDArray[Any]  # single precision where that is quicker, so not only float64
+
+FINE_KNOTS = (0.08, 0.25, 0.45, 0.62, 0.78, 0.92)
+COARSE_KNOTS = (0.3, 0.55, 0.8)
+MOST_HOLIDAYS = 20
+
+
+@dataclass(frozen=True)
+class Features:
+    """For some days: `base` (days, slots) is a first guess, which the features go on to correct."""
+
+    base: Floats
+    lags: Floats  # (days, slots, k): few, and meaning the same in every slot
+    by_slot: Floats  # (slots, days, k)
+    by_day: Floats  # (days, k)
+    likeness: Floats  # (days, k): days close in this space have like errors
+
+
+def choose_scales(inputs: Inputs) -> State:
+    """The transform, knots and holidays that a fit and its later forecasts must share.
+
+    The transform is asinh: nearly the logarithm for a series that stays above zero, and for one that
+    crosses it, linear around the median and logarithmic in the spikes.
+    """
+    known = inputs.values[~np.isnan(inputs.values)]
+    low, middle = np.quantile(known, [0.002, 0.5])
+    if low >= 0:
+        centre, width = 0.0, 0.1 * known.mean()
+    else:
+        centre, width = middle, 2 * np.abs(known - middle).mean()
+    width = width if width > 0 else 1.0
+    squashed = np.arcsinh((known - centre) / width)
+    ids, counts = np.unique(inputs.calendar.holiday_ids(inputs.days), return_counts=True)
+    common = ids[np.argsort(-counts, kind="stable")]
+    scales = {
+        "transform": np.array([centre, width, squashed.mean(), 0.6 * squashed.std() + 1e-6]),
+        "holidays": common[common > 0][:MOST_HOLIDAYS],
+        "span": inputs.days[[0, -1]].astype(np.int64),
+    }
+    if inputs.temperature is not None:
+        seen = inputs.temperature[inputs.usable]
+        scales["knots"] = np.quantile(seen, [*FINE_KNOTS, *COARSE_KNOTS])
+    return scales
+
+
+def squash(values: Floats, scales: State) -> Floats:
+    centre, width, mean, spread = scales["transform"]
+    return (np.arcsinh((values - centre) / width) - mean) / spread
+
+
+def unsquash(squashed: Floats, scales: State) -> Floats:
+    centre, width, mean, spread = scales["transform"]
+    return np.sinh(squashed * spread + mean) * width + centre
+
+
+def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Features:
+    """Features of the days at `rows`, from what was known `days_ahead` before each."""
+    lead, load = inputs.lead(days_ahead), squash(inputs.filled, scales)
+    week = 7 * -(-lead // 7)
+    means = load.mean(axis=1)
+    level = rows_back(means, rows, lead)[:, None]
+
+    def back(table: Floats, days: int) -> Floats:
+        return rows_back(table, rows, days).reshape(len(rows), -1)
+
+    day_off = 1.0 - inputs.calendar.is_business_day(inputs.days)
+    off, was_off = back(day_off, 0), back(day_off, lead)
+    usual = squash(usual_profile(inputs, rows, lead), scales)
+    latest = back(load, lead)
+    last_hours = with_slots(latest, max(inputs.slots, 3))[:, -3:] - level
+    surprise = latest - squash(usual_profile(inputs, np.maximum(rows - lead, 0), 1), scales)
+    base = usual + 0.7**lead * surprise.mean(axis=1, keepdims=True)
+    same_weekday = np.mean([back(load, week + k) - back(means, week + k) for k in (0, 7, 14, 21)], axis=0)
+    fading = np.exp(-8 * (lead - 1 + np.arange(inputs.slots) / inputs.slots))
+    lags = [
+        *(back(load, days) - base for days in (lead, lead + 1, week, week + lead)),
+        back(trailing_mean(load, 7), lead) - base,
+        same_weekday + level - base,
+        usual - base,
+        surprise,
+        (latest - base) * np.abs(off - was_off),
+        surprise[:, -1:] * fading,
+        base - level,
+    ]
+    yearly = _harmonics(inputs, scales, rows)
+    month_level = level - back(trailing_mean(means, 28), lead)
+    by_day = [
+        *_calendar(inputs, scales, rows, lead),
+        0.5 * yearly,
+        0.5 * yearly[:, :4] * off,
+        0.5 * yearly[:, :4] * was_off,
+        0.5 * (with_slots(latest, 8) - level),
+        last_hours,
+        0.5 * last_hours[:, -1:] * yearly[:, :2],
+        level,
+        month_level,
+        *(back(table, days) - level for table, days in ((means, lead + 1), (means, week))),
+        back(trailing_mean(means, 7), lead) - level,
+        (inputs.days[rows, None].astype(np.int64) - scales["span"][1]) / 1000,
+    ]
+    by_slot = [*lags, *(0.5 * (latest - level) * yearly[:, [k]] for k in (0, 1))]
+    saturday = weekday(inputs.days[rows, None]) == 5
+    likeness = [0.5 * yearly[:, :2], 0.7 * off, 0.3 * was_off, 0.3 * saturday, 0.2 * month_level]
+    likeness.append(0.08 * (with_slots(latest, 6) - level))
+    if "knots" in scales:
+        weather = _Weather(inputs, scales, days_ahead, rows)
+        lags += weather.lags()
+        by_day += weather.by_day()
+        by_slot += weather.by_slot(off, was_off, yearly[:, :4])
+        likeness += weather.likeness()
+    return Features(
+        base=base,
+        lags=np.stack(lags, axis=2),
+        by_slot=np.array(by_slot, np.float32).transpose(2, 1, 0),
+        by_day=np.hstack(by_day, dtype=np.float32),
+        likeness=np.hstack(likeness),
+    )
+
+
+def _harmonics(inputs: Inputs, scales: State, rows: Ints) -> Floats:
+    """Four yearly harmonics, damped until most of a year has been seen."""
+    angle = 2 * np.pi * inputs.days[rows].astype(np.int64) / YEAR_DAYS
+    trust = min(1.0, np.ptp(scales["span"]) / YEAR_DAYS) ** 2
+    return trust * np.column_stack([wave(k * angle) for k in (1, 2, 3, 4) for wave in (np.sin, np.cos)])
+
+
+def _calendar(inputs: Inputs, scales: State, rows: Ints, lead: int) -> list[Floats]:
+    margin = lead + 7
+    days = np.arange(inputs.days[0] + rows[0] - margin, inputs.days[0] + rows[-1] + 2)[:, None]
+    here = rows - rows[0] + margin
+    ids = inputs.calendar.holiday_ids(days[:, 0])[:, None]
+    holiday, named = ids > 0, 0.7 * (ids == scales["holidays"])
+    summer_time = inputs.calendar.is_summer_time(days[:, 0])[:, None]
+    workday = ~np.isin(weekday(days), inputs.calendar.weekend)
+    day_of_week = weekday(days[here]) == np.arange(7)
+    # Days from 28 December, the middle of the lull between Christmas and the New Year.
+    new_year = (days + 183).astype("datetime64[Y]").astype("datetime64[D]")
+    from_lull = np.abs((days - new_year).astype(np.int64) + 4)
+    lull, around_lull = (from_lull <= 5) & workday, np.clip((15 - from_lull) / 10, 0, 1)
+    before, today, after, working = holiday[here - 1], holiday[here], holiday[here + 1], workday[here]
+    return [
+        2.0 * day_of_week,
+        *(today & working, today & ~working, before & working, before & ~working, after & working),
+        *(holiday[here - back] for back in (2, 7, lead)),
+        before & day_of_week[:, [1, 4]],
+        today & day_of_week[:, [0, 4]],
+        after & day_of_week[:, [0]],
+        *(named[here] * working, named[here - lead], named[here + 1]),
+        *(lull[here], lull[here - lead], around_lull[here], around_lull[here] * (today | ~working)),
+        *(summer_time[here - back] for back in (0, lead, 7)),
+    ]
+
+
+class _Weather:
+    """Temperatures in tens of °C: of the target day as expected, and of earlier days as they were."""
+
+    def __init__(self, inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> None:
+        assert inputs.temperature is not None
+        assert inputs.expected is not None
+        self.fine, self.coarse = np.split((scales["knots"] / 10).astype(np.float32), [len(FINE_KNOTS)])
+        self.rows, self.lead = rows, inputs.lead(days_ahead)
+        self.past: Floats = (inputs.temperature / 10).astype(np.float32)
+        expected = (inputs.expected / 10).astype(np.float32)
+        self.now = expected[days_ahead - 1, rows]
+        eve = expected[days_ahead - 2] if days_ahead > 1 else self.past
+        self.run_up = [self.back(3), self.back(2), rows_back(eve, rows, 1)]
+        self.quick, self.slow, self.slowest = (
+            _felt([*self.run_up, self.now], hours) for hours in (3, 14, 60)
+        )
+        self.then = self.back(self.lead)
+        self.then_quick, self.then_slow = self.felt_back(self.lead, 3), self.felt_back(self.lead, 14)
+
+    def back(self, days: int) -> Floats:
+        return rows_back(self.past, self.rows, days)
+
+    def felt_back(self, days: int, hours: float) -> Floats:
+        return _felt([self.back(days + 2), self.back(days + 1), self.back(days)], hours)
+
+    def lags(self) -> list[Floats]:
+        lately = rows_back(trailing_mean(self.past, 14), self.rows, self.lead)
+        now = _hinges(self.quick, self.coarse[1:2])
+        return [
+            a - b
+            for then in (self.then_quick, lately)
+            for a, b in zip(now, _hinges(then, self.coarse[1:2]), strict=True)
+        ]
+
+    def by_day(self) -> list[Floats]:
+        week = rows_back(trailing_mean(self.past.mean(axis=1), 7), self.rows, self.lead)
+        strong = [self.now.mean(axis=1), self.now.max(axis=1), self.now.min(axis=1)]
+        strong += [self.then.mean(axis=1), self.then.max(axis=1), self.then_quick[:, -1]]
+        weak = [self.back(self.lead + 1).mean(axis=1), week]
+        return [
+            *_hinges(np.column_stack(strong), self.coarse),
+            *(0.5 * hinge for hinge in _hinges(np.column_stack(weak), self.coarse)),
+        ]
+
+    def by_slot(self, off: Floats, was_off: Floats, yearly: Floats) -> list[Floats]:
+        fine = (self.now, self.quick, self.slow, self.then_quick)
+        coarse: list[tuple[Floats, Floats | float]] = [(self.then, 1), (self.then_slow, 1)]
+        coarse += [(self.quick, off / 2), (self.then_quick, was_off / 2)]
+        coarse += [(self.felt_back(days, 3), 0.5) for days in (self.lead + 1, 7)]
+        swings = (
+            self.quick - self.slowest,
+            self.quick - self.then_quick,
+            self.now - self.now.mean(axis=1)[:, None],
+        )
+        return [
+            *(hinge for curve in fine for hinge in _hinges(curve, self.fine)),
+            *(hinge * weight for curve, weight in coarse for hinge in _hinges(curve, self.coarse)),
+            *(0.4 * swing * wave[:, None] for swing in swings for wave in yearly.T),
+        ]
+
+    def likeness(self) -> list[Floats]:
+        change = (self.now - self.then).mean(axis=1, keepdims=True)
+        return [0.25 * with_slots(self.now, 6), 0.17 * with_slots(self.then, 3), 0.5 * change]
+
+
+def _felt(days: list[Floats], hours: float) -> Floats:
+    """The last of consecutive days, smoothed exponentially as buildings smooth the weather."""
+    slots = days[0].shape[1]
+    age = np.arange((len(days) - 1) * slots, len(days) * slots) - np.arange(len(days) * slots)[:, None]
+    kernel = np.exp(-np.maximum(age, 0) * 24 / slots / hours) * (age >= 0)
+    return np.hstack(days) @ (kernel / kernel.sum(axis=0)).astype(np.float32)
+
+
+def _hinges(values: Floats, knots: Floats) -> list[Floats]:
+    """A piecewise-linear basis: cold knots open downward and warm ones upward."""
+    cold = len(knots) // 2
+    bends = [
+        np.maximum(knot - values if place < cold else values - knot, 0) for place, knot in enumerate(knots)
+    ]
+    return [values - knots[cold], *bends]

@@ -1,0 +1,76 @@
+"""The tables that every model reads."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from analytics.methods.forecasting.calendar import Calendar, Days, Flags, Ints
+from analytics.methods.forecasting.tables import fill_gaps, mostly_known
+from analytics.readings import Floats
+
+DAYS_AHEAD = (1, 2)
+RECENT_DAYS = 63
+LATEST_DAYS = 7
+"""Readings or temperatures older than this no longer say much about tomorrow."""
+
+OBSERVED, FORECAST, ESTIMATED, NO_WEATHER = "observed", "forecast", "estimated", "none"
+
+
+@dataclass(frozen=True)
+class Situation:
+    """How stale the data is and what weather is at hand. A model is fitted for the situation it will meet."""
+
+    slots: int
+    late_days: int = 0
+    weather_bases: tuple[str, ...] = (NO_WEATHER,) * len(DAYS_AHEAD)
+    weather_late_days: int = 0
+
+    @property
+    def has_weather(self) -> bool:
+        return NO_WEATHER not in self.weather_bases
+
+    def without_weather(self) -> "Situation":
+        return Situation(self.slots, self.late_days)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Tables of shape (days, slots). The last two days are the ones to forecast.
+
+    `values` is NaN in gaps and after the cut-off. `temperature` has no gaps, and `expected[k]` is each day's
+    temperature as it was expected k + 1 days earlier. Both are None without weather.
+    """
+
+    days: Days
+    values: Floats
+    calendar: Calendar = field(default_factory=Calendar)
+    late_days: int = 0
+    temperature: Floats | None = None
+    expected: Floats | None = None
+
+    @property
+    def slots(self) -> int:
+        return self.values.shape[1]
+
+    @cached_property
+    def filled(self) -> Floats:
+        """`values` without gaps, to take lags from."""
+        return fill_gaps(self.values)
+
+    @cached_property
+    def usable(self) -> Flags:
+        return mostly_known(self.values)
+
+    def lead(self, days_ahead: int) -> int:
+        """Days from the last day with readings to the day forecast."""
+        return days_ahead + self.late_days
+
+    def target_row(self, days_ahead: int) -> Ints:
+        """The row of the day to forecast, as an array of one."""
+        return np.array([len(self.days) - len(DAYS_AHEAD) - 1 + days_ahead])
+
+    def training_rows(self, days_ahead: int) -> Ints:
+        """The days that have readings, as has the day from which each would have been forecast."""
+        lead = self.lead(days_ahead)
+        return lead + np.flatnonzero(self.usable[lead:] & self.usable[:-lead])

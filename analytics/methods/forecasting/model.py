@@ -1,0 +1,73 @@
+"""What a day-ahead model provides. To add one, write a module and add a line to `registry.py`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytics.methods.forecasting.calendar import Ints
+from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
+from analytics.readings import Floats
+
+State = dict[str, NDArray[Any]]
+"""A fitted model as named arrays, which can be stored without pickling."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`trials`, of shape (2, days, slots), are forecasts of past days that the parameters behind each
+    did not see, one and two days ahead; NaN where none was made. The p10-p90 band comes from their errors.
+    """
+
+    state: State
+    trials: Floats
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`value` has shape (2, slots). Two-stage models also give their first stage, `regression`."""
+
+    value: Floats
+    regression: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """`fit` gets up to `train_days` of history; `predict` gets the last few weeks, on some later night.
+
+    With fewer than `fewest_days` of readings, or without weather that it needs, `fallback` stands in.
+    With `train_days` 0 the model is fitted each night on those few weeks, and never stored.
+    With `as_reported` it also sees the suspect readings, at their own resolution.
+    """
+
+    name: str
+    fit: Callable[[Inputs], Fit]
+    predict: Callable[[State, Inputs], Prediction]
+    train_days: int = 3 * 365
+    fewest_days: int = 28
+    as_reported: bool = False
+    uses_weather: bool = True
+    needs_weather: bool = False
+    fallback: str = "profile"
+
+
+def no_trials(inputs: Inputs) -> Floats:
+    return np.full((len(DAYS_AHEAD), *inputs.values.shape), np.nan)
+
+
+def split_forward(rows: Ints) -> tuple[Ints, Ints]:
+    """Earlier rows to learn from, and the last quarter, at most eight weeks, to try the result on."""
+    tried = min(56, max(1, len(rows) // 4))
+    return rows[:-tried], rows[-tried:]
+
+
+def nest(prefix: object, state: Mapping[str, NDArray[Any]]) -> State:
+    """A part's arrays, named so that they can share a state with others. `part` undoes it."""
+    return {f"{prefix}.{name}": array for name, array in state.items()}
+
+
+def part(prefix: object, state: State) -> State:
+    start = f"{prefix}."
+    return {name.removeprefix(start): array for name, array in state.items() if name.startswith(start)}

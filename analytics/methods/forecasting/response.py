@@ -1,0 +1,145 @@
+"""A day's profile as a function of its calendar and mean temperature: the first stage of RFSRIMA and LOWRIMA.
+
+A fit is kept as a table over month, kind of day and temperature, which is far smaller than a forest.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.methods.forecasting.calendar import SUNDAY, Calendar, Days, Flags, Ints, month, season, weekday
+from analytics.methods.forecasting.inputs import Inputs
+from analytics.methods.forecasting.model import State
+from analytics.readings import Floats
+
+TREES = 40
+LEAF_DAYS = 3
+TEMPERATURE_STEPS = 32
+SPANS = (0.15, 0.25, 0.4, 0.6, 0.9)
+MONTHS_SERVED = 3
+HOLIDAY = 7
+
+Curve = Callable[[Floats], Floats]
+"""Profiles (cases, slots) from (cases, 4): season, month, weekday and mean temperature."""
+
+Learner = Callable[[Floats, Floats], tuple[Curve, Curve]]
+"""From features and profiles: a curve for new days, and one for the training days that leaves each out."""
+
+
+@dataclass(frozen=True)
+class Response:
+    """`held_out[i]` is every training day's profile at the i-th temperatures given, without that day."""
+
+    state: State
+    held_out: Floats
+
+
+def forest(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
+    """One random forest for all slots, two features a split; out-of-bag for the training days."""
+    from sklearn import config_context
+    from sklearn.tree import DecisionTreeRegressor
+
+    draws, splits = np.random.default_rng(0), np.random.RandomState(0)
+    days = len(features)
+    bags = draws.multinomial(days, np.full(days, 1 / days), TREES).astype(float)
+    # Bagging by hand skips the checks that RandomForestRegressor repeats for each tree: half its time here.
+    with config_context(skip_parameter_validation=True):
+        trees = [
+            DecisionTreeRegressor(max_features=2, min_samples_leaf=LEAF_DAYS, random_state=splits).fit(
+                features.astype(np.float32), profiles, sample_weight=bag, check_input=False
+            )
+            for bag in bags
+        ]
+
+    def mean_of_trees(cases: Floats, weights: Floats) -> Floats:
+        narrow = cases.astype(np.float32)
+        votes = (tree.tree_.predict(narrow).reshape(len(cases), -1) for tree in trees)
+        total = sum(vote * weight[:, None] for vote, weight in zip(votes, weights, strict=True))
+        return total / weights.sum(axis=0)[:, None]
+
+    out_of_bag = (bags == 0) + 1e-9
+    return lambda cases: mean_of_trees(cases, np.ones((TREES, 1))), lambda cases: mean_of_trees(
+        cases, out_of_bag
+    )
+
+
+def lowess_weights(known: Floats, wanted: Floats, span: float, *, leave_out: bool = False) -> Floats:
+    """The (wanted, known) matrix of Cleveland's local linear smoother, with tricube weights."""
+    offsets = known - wanted[:, None]
+    distances = np.abs(offsets)
+    if leave_out:
+        np.fill_diagonal(distances, np.inf)
+    nearest = min(max(int(span * len(known)), 4), len(known) - leave_out) - 1
+    reach = np.partition(distances, nearest, axis=1)[:, nearest, None] + 1e-9
+    near = np.minimum(distances / reach, 1)
+    weights = 1 - near * near * near
+    weights *= weights * weights
+    weights /= weights.sum(axis=1, keepdims=True)
+    centre = (weights * offsets).sum(axis=1, keepdims=True)
+    spread = (weights * (offsets - centre) ** 2).sum(axis=1, keepdims=True)
+    return weights * (1 - centre * (offsets - centre) / (spread + 1e-6))
+
+
+def lowess(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
+    """A LOWESS curve on temperature for each slot, with the span that has the least leave-one-out error."""
+    known = features[:, -1]
+
+    def smooth(cases: Floats, span: float, leave_out: bool) -> Floats:
+        wanted = np.clip(cases[:, -1], known.min(), known.max())
+        return lowess_weights(known, wanted, span, leave_out=leave_out) @ profiles
+
+    span = min(SPANS, key=lambda span: np.abs(smooth(features, span, True) - profiles).mean())
+    return lambda cases: smooth(cases, span, False), lambda cases: smooth(cases, span, True)
+
+
+def mean_profile(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
+    """No regression at all: what SARIMA alone starts from."""
+    mean = profiles.mean(axis=0)
+    others = (profiles.sum(axis=0) - profiles) / (len(profiles) - 1)
+    return lambda cases: np.tile(mean, (len(cases), 1)), lambda cases: others
+
+
+def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Response:
+    """Fit business days and other days apart, on the first row of (variants, days) mean `temperatures`."""
+    business = inputs.calendar.is_business_day(inputs.days)
+    kinds = inputs.calendar.day_kinds(inputs.days)
+    months = (month(inputs.days[-3:-2]) + np.arange(MONTHS_SERVED)) % 12
+    seen = temperatures[0, inputs.usable]
+    grid = np.linspace(seen.min(), seen.max() + 1e-6, TEMPERATURE_STEPS if np.ptp(seen) else 2)
+    table = np.zeros((MONTHS_SERVED, HOLIDAY + 1, len(grid), inputs.slots), np.float32)
+    held_out = np.full((len(temperatures), *inputs.values.shape), np.nan)
+    for is_business in (True, False):
+        rows = _rows_of_kind(inputs.usable, business == is_business)
+        cases = [
+            _features(inputs.calendar, month(inputs.days[rows]), kinds[rows], t[rows]) for t in temperatures
+        ]
+        curve, without_own_day = learner(cases[0], inputs.filled[rows])
+        own = business[rows] == is_business
+        held_out[:, rows[own]] = [without_own_day(case)[own] for case in cases]
+        days_off = [*inputs.calendar.weekend, HOLIDAY]
+        columns = np.setdiff1d(range(7), days_off) if is_business else np.array(days_off)
+        points = np.meshgrid(months, np.minimum(columns, SUNDAY), grid, indexing="ij")
+        profiles = curve(_features(inputs.calendar, *(axis.ravel() for axis in points)))
+        table[:, columns] = profiles.reshape(MONTHS_SERVED, len(columns), len(grid), -1)
+    return Response({"table": table, "grid": grid, "first_month": months[:1]}, held_out)
+
+
+def respond(state: State, calendar: Calendar, days: Days, temperatures: Floats) -> Floats:
+    """The profiles of `days` at these daily mean temperatures."""
+    table, grid = state["table"], state["grid"]
+    months = np.clip((month(days) - state["first_month"] + 4) % 12 - 4, 0, MONTHS_SERVED - 1)
+    columns = np.where(calendar.holiday_ids(days) > 0, HOLIDAY, weekday(days))
+    place = np.interp(temperatures, grid, np.arange(len(grid)))
+    cooler = np.minimum(place.astype(int), len(grid) - 2)
+    share = (place - cooler)[:, None]
+    return (1 - share) * table[months, columns, cooler] + share * table[months, columns, cooler + 1]
+
+
+def _rows_of_kind(usable: Flags, of_kind: Flags) -> Ints:
+    """A series that hardly ever reports on one kind of day borrows the other kind."""
+    return np.flatnonzero(usable & of_kind if (usable & of_kind).sum() >= 5 else usable)
+
+
+def _features(calendar: Calendar, months: Ints, kinds: Ints, temperatures: Floats) -> Floats:
+    return np.column_stack([season(months, southern=calendar.southern), months, kinds, temperatures])

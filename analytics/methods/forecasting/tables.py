@@ -1,0 +1,120 @@
+"""Day-by-slot tables: making them from readings, mending their gaps, and reading times back out."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytics.days import DAY, day_start
+from analytics.methods.forecasting.calendar import Days, Flags
+from analytics.readings import Floats, Readings, to_datetime64
+
+MOST_SLOTS = 96
+
+
+def slots_for(readings: Readings) -> int:
+    """Slots in a model's day. Readings finer than 15 minutes are averaged in whole groups."""
+    return max(slots for slots in range(1, MOST_SLOTS + 1) if readings.per_day % slots == 0)
+
+
+def known_mean(values: Floats, axis: int) -> Floats:
+    """Like `np.nanmean`, but NaN without a warning where nothing is known."""
+    known = ~np.isnan(values)
+    counts = known.sum(axis)
+    return np.where(known, values, 0).sum(axis) / np.where(counts, counts, np.nan)
+
+
+def known_median(values: Floats) -> Floats:
+    """The median along the first axis of what is not NaN; much quicker than `np.nanmedian` on short axes."""
+    ordered = np.sort(values, axis=0)
+    counts = (~np.isnan(values)).sum(axis=0, keepdims=True)
+    middle = [
+        np.take_along_axis(ordered, np.maximum(place, 0), 0) for place in ((counts - 1) // 2, counts // 2)
+    ]
+    return (middle[0][0] + middle[1][0]) / 2
+
+
+def with_slots(table: Floats, slots: int) -> Floats:
+    """The last axis averaged down or interpolated up to `slots` parts of the day."""
+    have = table.shape[-1]
+    if have == slots:
+        return table
+    if have % slots == 0:
+        return known_mean(table.reshape(*table.shape[:-1], slots, have // slots), -1)
+    place = np.clip((np.arange(slots) + 0.5) * have / slots - 0.5, 0, have - 1)
+    before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
+    return table[..., before] + (table[..., after] - table[..., before]) * (place - before)
+
+
+def on_days(readings: Readings, days: Days, slots: int) -> Floats:
+    """Shape (len(days), slots) for consecutive `days`, NaN where nothing was read."""
+    source = readings.by_day()
+    table = np.full((len(days), slots), np.nan)
+    rows = (source.days - days[0]).astype(np.int64)
+    inside = (rows >= 0) & (rows < len(days))
+    table[rows[inside]] = with_slots(source.values[inside], slots)
+    return table
+
+
+def mostly_known(table: Floats) -> Flags:
+    """The days with at least half of their slots."""
+    return np.isnan(table).mean(axis=1) <= 0.5
+
+
+def empty_days(table: Floats) -> Flags:
+    return np.asarray(np.isnan(table).all(axis=1))
+
+
+def rows_back(table: NDArray, rows: NDArray[np.int64], days: int) -> NDArray:
+    """What the table held `days` before each row; the first day stands in for earlier ones."""
+    return table[np.maximum(rows - days, 0)]
+
+
+def trailing_mean(table: Floats, days: int) -> Floats:
+    """Each row's mean with the `days - 1` rows before it, or as many as there are."""
+    sums = np.cumsum(table, axis=0)
+    sums[days:] = sums[days:] - sums[:-days]
+    return (sums.T / np.minimum(np.arange(1, len(table) + 1), days)).T
+
+
+def fill_gaps(table: Floats, *, period: int = 7) -> Floats:
+    """A table with no NaN, for use as a model's input, never as its target.
+
+    A gap takes the shape of the day `period` days earlier, moved to meet the readings on either side of
+    it within the day. Only a table's first days borrow from later ones.
+    """
+    missing = np.isnan(table)
+    if not missing.any():
+        return table
+    filled = table.copy()
+    slots = np.arange(table.shape[1])
+    first = int(np.argmin(missing.all(axis=1)))
+    typical = known_median(table[first : first + 14])
+    seen = ~np.isnan(typical)
+    typical = np.interp(slots, slots[seen], typical[seen])
+    for row in np.flatnonzero(missing.any(axis=1)):
+        gap = missing[row]
+        shape = filled[row - period] if row >= period else typical
+        filled[row, gap] = shape[gap]
+        if not gap.all():
+            filled[row, gap] += np.interp(slots[gap], slots[~gap], (table[row] - shape)[~gap])
+    return filled
+
+
+def intervals_of(first: date, last: date, like: Readings) -> Readings:
+    """Empty readings for the local days `first` to `last`, on the grid of `like`."""
+    start, end = (to_datetime64(day_start(day, like.zone)) for day in (first, last + DAY))
+    if like.resolution >= DAY:
+        days = [first + DAY * offset for offset in range((last - first).days + 1)]
+        times = np.array([to_datetime64(day_start(day, like.zone)) for day in days])
+    else:
+        step = np.timedelta64(like.resolution).astype("timedelta64[s]")
+        times = np.arange(start + (like.times[-1] - start) % step, end, step)
+    return replace(like, times=times, values=np.full(len(times), np.nan))
+
+
+def at_intervals(table: Floats, first: date, intervals: Readings) -> Floats:
+    """The value for each interval, from a table whose first row is the day `first`."""
+    days, slots = intervals.day_and_slot()
+    return with_slots(table, intervals.per_day)[(days - np.datetime64(first)).astype(np.int64), slots]
