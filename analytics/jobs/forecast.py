@@ -1,0 +1,112 @@
+"""The forecast job: each chosen model's forecast of the next two days, with a p10-p90 band."""
+
+from dataclasses import asdict, astuple
+from datetime import date
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from analytics.days import DAY, day_end
+from analytics.errors import NotEnoughDataError, UsageError
+from analytics.jobs.forecast_evidence import read_evidence, stations_of
+from analytics.jobs.history import History
+from analytics.jobs.job import Job, Result, Unit
+from analytics.jobs.options import CommaSeparated, JobSettings, SubjectOptions
+from analytics.methods.forecasting.inputs import DAYS_AHEAD, FORECAST, RECENT_DAYS, Situation
+from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
+from analytics.methods.forecasting.model import Model, State
+from analytics.methods.forecasting.registry import model_named
+from analytics.readings import to_datetime64
+
+STATE_VERSION = 1
+"""Raise it when a model's stored arrays change their meaning."""
+
+
+class ForecastSettings(JobSettings):
+    models: Annotated[tuple[str, ...], CommaSeparated] = Field(("rfsrima", "blend"), min_length=1)
+    refit_days: int = Field(14, ge=1, le=28)
+
+    @field_validator("models")
+    @classmethod
+    def _check_models(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        try:
+            return tuple(model_named(name).name for name in names)
+        except UsageError as error:
+            raise ValueError(str(error).removesuffix(".")) from None
+
+    @property
+    def models_and_baseline(self) -> list[str]:
+        """The baseline always runs, since skill is measured against it."""
+        return list(dict.fromkeys([*self.models, "baseline"]))
+
+
+def run(unit: Unit, history: History, settings: ForecastSettings) -> Result:
+    stations, ranking = stations_of(history, unit.options)
+    night = open_night(history, unit.options, stations, settings.refit_days)
+    forecasts = [night.issue(name) for name in settings.models_and_baseline]
+    result = Result(_summary(forecasts))
+    for forecast in forecasts:
+        _add_rows(result, night, forecast)
+    for rank, station in enumerate(ranking, 1):
+        result.add("forecast_stations", rank=rank, **asdict(station))
+    return result
+
+
+def open_night(history: History, options: SubjectOptions, stations: list[str], refit_days: int) -> Night:
+    """The night's evidence, with models fitted through the history's cache."""
+
+    def fitter(model: Model, situation: Situation, day: date) -> State:
+        def fit(past: History) -> State:
+            forecasts = FORECAST in situation.weather_bases
+            try:
+                evidence = read_evidence(past, options, used, days=model.train_days, forecasts=forecasts)
+            except NotEnoughDataError as error:
+                return refusal(str(error))
+            return train(model, evidence, situation)
+
+        used = stations if situation.has_weather else []
+        # Data that is late only on some nights keeps a fit for each case.
+        name = f"{model.name}, {situation.late_days} late"
+        key = [STATE_VERSION, astuple(situation), used, options.calendar, options.holidays]
+        return history.fitted(name, day=day, key=key, fit=fit, load=dict)
+
+    recent = read_evidence(history, options, stations, days=RECENT_DAYS)
+    return Night(recent, history.refit_day(refit_days), fitter)
+
+
+def _add_rows(result: Result, night: Night, forecast: Forecast) -> None:
+    as_of, intervals = night.recent.as_of, night.intervals
+    days_ahead = (intervals.day_and_slot()[0] - np.datetime64(as_of)).astype(int)
+    seconds = np.full(len(intervals), intervals.resolution.total_seconds())
+    if intervals.resolution == DAY:
+        end = to_datetime64(day_end(as_of + DAY * len(DAYS_AHEAD), intervals.zone))
+        seconds = np.diff(np.append(intervals.times, end)).astype(int)
+    for ahead, basis in zip(DAYS_AHEAD, night.weather_bases, strict=True):
+        day = days_ahead == ahead
+        result.add(
+            "forecasts",
+            model=forecast.model,
+            days_ahead=ahead,
+            time=intervals.times[day],
+            seconds=seconds[day],
+            value=forecast.value[day],
+            p10=forecast.p10[day],
+            p90=forecast.p90[day],
+            regression=None if forecast.regression is None else forecast.regression[day],
+            weather_basis=basis,
+            used_weather=forecast.used_weather,
+            stand_in=None if forecast.model_used == forecast.model else forecast.model_used,
+            note=forecast.note,
+        )
+
+
+def _summary(forecasts: list[Forecast]) -> str | None:
+    stand_ins = [
+        f"{one.model_used} stood in for {one.model}" for one in forecasts if one.model_used != one.model
+    ]
+    notes = (note for one in forecasts if one.note for note in one.note.split("; "))
+    return "; ".join(dict.fromkeys([*stand_ins, *notes])) or None
+
+
+JOB = Job(run, ForecastSettings, tables=("forecasts", "forecast_stations"))

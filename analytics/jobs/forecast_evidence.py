@@ -1,0 +1,96 @@
+"""Read what a forecast stands on: the series, its calendar, and its weather stations."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from analytics.days import DAY, day_start
+from analytics.errors import NotEnoughDataError
+from analytics.jobs.engine.regular import to_readings
+from analytics.jobs.history import History
+from analytics.jobs.options import SubjectOptions
+from analytics.methods.forecasting.calendar import Calendar
+from analytics.methods.forecasting.evidence import Evidence
+from analytics.methods.forecasting.inputs import DAYS_AHEAD
+from analytics.methods.forecasting.weather import Station, StationFit, choose_stations, without_faults
+from analytics.readings import Readings
+from analytics.store.weather_archive import read_as_forecast
+
+CHOICE_DAYS = 365
+CHOICE_EVERY_DAYS = 28
+RANKED_STATIONS = 12
+
+
+def stations_of(history: History, options: SubjectOptions) -> tuple[list[str], list[StationFit]]:
+    """The temperature series to use, and for `weather=auto` the ranking that chose them."""
+    if options.weather != ("auto",):
+        return [name for name in options.weather if history.find(name).series_kind == "temperature"], []
+    ranking = _ranking(history, history.refit_day(CHOICE_EVERY_DAYS)) or _ranking(history, history.day)
+    return [station.name for station in ranking if station.chosen], ranking
+
+
+def _ranking(history: History, day: date) -> list[StationFit]:
+    names = [series.name for series in history.series_of_kind("temperature")]
+
+    def fit(past: History) -> dict[str, Any]:
+        stations = {name: found for name in names if (found := _observed(past, name, CHOICE_DAYS))}
+        ranking: list[StationFit] = []
+        with suppress(NotEnoughDataError):
+            ranking = choose_stations(past.readings(days=CHOICE_DAYS), stations)[:RANKED_STATIONS]
+        return {
+            field: np.array([asdict(station)[field] for station in ranking])
+            for field in StationFit.__dataclass_fields__
+        }
+
+    def load(state: dict[str, Any]) -> list[StationFit]:
+        columns = (state[field].tolist() for field in StationFit.__dataclass_fields__)
+        return [StationFit(*row) for row in zip(*columns, strict=True)]
+
+    return history.fitted("weather stations", day=day, key=names, fit=fit, load=load)
+
+
+def read_evidence(
+    history: History, options: SubjectOptions, stations: list[str], *, days: int, forecasts: bool = True
+) -> Evidence:
+    """The last `days` days. Weather forecasts are read only if `forecasts` is set."""
+    subject = history.subject
+    return Evidence(
+        history.day,
+        history.readings(days=days),
+        Calendar(options.calendar, options.holidays, subject.timezone),
+        [_station(history, name, days, forecasts) for name in stations],
+        kind=subject.series_kind or "other",
+    )
+
+
+def _station(history: History, name: str, days: int, forecasts: bool) -> Station:
+    observed = _observed(history, name, days)
+    if not forecasts:
+        return Station(observed)
+    coming = history.weather_forecast(name, days_ahead=len(DAYS_AHEAD))
+    # Without a forecast tonight, past ones matter only to a fit, which reads far further back.
+    if coming is None and days < CHOICE_DAYS:
+        return Station(observed)
+    return Station(observed, coming, tuple(_as_forecast(history, name, days, ahead) for ahead in DAYS_AHEAD))
+
+
+def _observed(history: History, name: str, days: int) -> Readings | None:
+    try:
+        if history.observed_weather:
+            return without_faults(history.observed_ahead(name, days=days, days_ahead=len(DAYS_AHEAD)))
+        return without_faults(history.readings(name, days=days))
+    except NotEnoughDataError:
+        return None
+
+
+def _as_forecast(history: History, name: str, days: int, days_ahead: int) -> Readings | None:
+    station, zone = history.find(name), history.subject.timezone
+    start = day_start(history.day - DAY * (days - 1), zone)
+    intervals = history.read(
+        partial(read_as_forecast, zone=zone, days_ahead=days_ahead), start, subject=station
+    )
+    return to_readings(intervals, station.timezone, start, history.cutoff) if len(intervals) else None
