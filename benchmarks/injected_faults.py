@@ -32,16 +32,13 @@ def spoil(day, kind, random, subtle):
     return day
 
 
-def inject(readings, seed, *, each=2, subtle=False):
-    """The readings with `each` faulty days of every kind, and the kind by day."""
+def inject(readings, seed, *, kinds=KINDS * 2, subtle=False):
+    """The readings with one faulty day for each of `kinds`, and the kind by day."""
     random, values = np.random.default_rng(seed), readings.values.copy()
     days = readings.day_and_slot()[0]
-    names, counts = np.unique(days[np.isfinite(values)], return_counts=True)
-    whole = names[
-        (counts == readings.per_day)
-        & (np.unique_counts(days).counts[np.isin(np.unique(days), names)] == counts)
-    ]
-    kinds = dict(zip(random.choice(whole, each * len(KINDS), replace=False), KINDS * each, strict=True))
-    for day, kind in kinds.items():
+    names, counts = np.unique(days, return_counts=True)
+    whole = np.setdiff1d(names[counts == readings.per_day], days[np.isnan(values)])
+    faults = dict(zip(random.choice(whole, len(kinds), replace=False), kinds, strict=True))
+    for day, kind in faults.items():
         values[days == day] = spoil(values[days == day], kind, random, subtle)
-    return replace(readings, values=values), kinds
+    return replace(readings, values=values), faults

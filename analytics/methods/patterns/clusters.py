@@ -41,24 +41,31 @@ class Clustering:
         return self.silhouette - self.davies_bouldin / 4
 
 
-def score(points: Floats, distances: Floats, labels: Indices) -> Clustering:
-    """The silhouette (plain distances) and Davies-Bouldin index of the labelled days."""
-    labelled = labels != UNCLUSTERED
-    members = (labels[:, None] == np.flatnonzero(np.bincount(labels[labelled]))).astype(float)
-    sizes = members.sum(axis=0)
-    centroids = members.T @ points / sizes[:, None]
-    order = np.argsort(centroids.sum(axis=1), kind="stable")
-    members, sizes, centroids = members[:, order], sizes[order], centroids[order]
-    labels = np.where(labelled, members.argmax(axis=1), UNCLUSTERED)
+def score(points: Floats, distances: Floats, labellings: list[Indices]) -> list[Clustering]:
+    """The silhouette (plain distances) and Davies-Bouldin index of each labelling's labelled days."""
+    members = [_members(labels) for labels in labellings]
+    # One pass over the distances serves all the clusters.
+    sums = np.split(np.vstack(members) @ distances, np.cumsum([len(own) for own in members[:-1]], dtype=int))
+    return [_scored(points, *pair) for pair in zip(members, sums, strict=True)]
+
+
+def _members(labels: Indices) -> Floats:
+    """Shape (clusters, days): 1 where the day is in the cluster."""
+    return (labels == np.flatnonzero(np.bincount(labels + 1)[1:])[:, None]).astype(float)
+
+
+def _scored(points: Floats, members: Floats, distance_sums: Floats) -> Clustering:
+    sizes = members.sum(axis=1)
+    centroids = members @ points / sizes[:, None]
+    places = centroids.sum(axis=1).argsort(kind="stable").argsort()
+    labels = ((places + 1) @ members).astype(np.intp) - 1
     if len(sizes) < 2:
         return Clustering(labels, None, None)
-    own, days = labels[labelled], np.arange(labelled.sum())
-    sums = (distances @ members)[labelled]
-    within = sums[days, own] / np.maximum(sizes[own] - 1, 1)
-    sums[days, own] = np.inf
-    between = (sums / sizes).min(axis=1)
+    own, days = members.nonzero()
+    within = distance_sums[own, days] / np.maximum(sizes[own] - 1, 1)
+    between = np.where(members, np.inf, distance_sums / sizes[:, None]).min(axis=0)[days]
     widths = (between - within) / np.maximum(np.maximum(between, within), 1e-12) * (sizes[own] > 1)
-    offsets = points[labelled] - centroids[own]
+    offsets = points[days] - centroids[own]
     scatter = np.bincount(own, np.sqrt(np.einsum("ij,ij->i", offsets, offsets))) / sizes
     apart = cdist(centroids, centroids)
     overlap = (scatter[:, None] + scatter) / np.where(apart > 0, apart, np.inf)
@@ -94,13 +101,15 @@ def merge_by_density(
     np.put_along_axis(voters, split.neighbours[joining], 1, axis=1)
     # A day with no core neighbour follows the nearest core day, which also breaks ties.
     closest = np.flatnonzero(seeded)[split.distances[joining][:, seeded].argmin(axis=1)]
-    found = []
+    core_points, labellings, heights = points[seeded], [], []
     for groups, height in _merges(centroids, theta):
         labels = np.full(len(points), UNCLUSTERED)
-        labels[seeded] = _settle(points[seeded], groups[micro[seeded]])
+        labels[seeded] = _settle(core_points, groups[micro[seeded]])
         ballots = (labels[:, None] == np.arange(labels.max() + 1)).astype(float)
         labels[joining] = (voters @ ballots + 0.5 * ballots[closest]).argmax(axis=1)
-        found.append((score(points, split.distances, labels), height))
+        labellings.append(labels)
+        heights.append(height)
+    found = zip(score(points, split.distances, labellings), heights, strict=True)
     # A cluster of a few days is not a pattern, however well it scores.
     fewest = split.min_points // 2
     return max(found, key=lambda pair: (_smallest(pair[0]) >= fewest, pair[0].merit))
@@ -109,9 +118,9 @@ def merge_by_density(
 def _settle(points: Floats, labels: Indices) -> Indices:
     """Move each day to the nearest centroid, since a micro-cluster holds some only for having come first."""
     for _ in range(SETTLING_PASSES):
-        members = (labels == np.flatnonzero(np.bincount(labels))[:, None]).astype(float)
+        members = _members(labels)
         centroids = members @ points / members.sum(axis=1, keepdims=True)
-        labels = (2 * points @ centroids.T - (centroids**2).sum(axis=1)).argmax(axis=1)
+        labels = (points @ centroids.T - (centroids**2).sum(axis=1) / 2).argmax(axis=1)
     return labels
 
 
@@ -168,9 +177,9 @@ PARTITIONS: dict[str, Callable[[Floats, int], Indices]] = {"kmeans": kmeans_labe
 
 def best_partition(points: Floats, distances: Floats, regular: Mask, method: str) -> Clustering:
     """One of PARTITIONS on the regular days, at its best count."""
-    found = []
+    labellings = []
     for count in COUNTS:
         labels = np.full(len(points), UNCLUSTERED)
         labels[regular] = PARTITIONS[method](points[regular], min(count, int(regular.sum())))
-        found.append(score(points, distances, labels))
-    return max(found, key=lambda clustering: clustering.merit)
+        labellings.append(labels)
+    return max(score(points, distances, labellings), key=lambda clustering: clustering.merit)

@@ -1,6 +1,7 @@
 """Why a day stands out, as a cause to filter on and a sentence to read."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Explainer:
             return "flat_line", self._flat_line(row)
         if scaled[NEAR_ZERO] and self.context.zero[row] > NOTABLE:
             return "near_zero", events
-        if self.context.shape[row] > 1 and (shift := self._shift(row)):
+        if self.context.shape[row] > 1 and (shift := self._shift(place)):
             return "shifted_hours", f"irregular by shape: {shift}"
         if self.context.level[row] >= max(NOTABLE, self.context.shape[row]):
             level = self._against(self.context.level_ratio[row], "the days around it")
@@ -105,18 +106,23 @@ class Explainer:
         values = f"{amount(day[slot - 1], self.unit)} to {amount(day[slot], self.unit)}"
         return f"{verb} from {values} at {self._clock(slot - 1)}"
 
-    def _shift(self, row: int) -> str | None:
-        """Whether the day is the recent normal shape, moved by an hour or more."""
-        rows = np.flatnonzero(self.normal)
-        near = rows[np.argsort(np.abs(rows - row), kind="stable")[:10]]
-        usual, day = _centred(self.profiles.points[near].mean(axis=0)), _centred(self.profiles.points[row])
-        slots = len(day)
-        fit = np.fft.irfft(np.fft.rfft(day) * np.fft.rfft(usual).conj(), slots)
-        lag = int(fit.argmax())
-        moved = min(lag, slots - lag)
-        if fit[lag] < 0.9 or 1 - fit[lag] > (1 - fit[0]) / 4 or moved * self.profiles.slot_hours < 1:
+    @cached_property
+    def _lags(self) -> Indices:
+        """For each ranked day that is the recent normal shape moved in time, the slots it is late; else 0."""
+        rows, points = np.flatnonzero(self.normal), self.profiles.points
+        near = rows[np.argsort(np.abs(rows - self.ranked[:, None]), kind="stable")[:, :10]]
+        usual, days = _centred(points[near].mean(axis=1)), _centred(points[self.ranked])
+        slots = points.shape[1]
+        fit = np.fft.irfft(np.fft.rfft(days) * np.fft.rfft(usual).conj(), slots)
+        best, lags = fit.max(axis=1), fit.argmax(axis=1)
+        moved = (best >= 0.9) & (1 - best <= (1 - fit[:, 0]) / 4)
+        return np.where(lags <= slots // 2, lags, lags - slots) * moved
+
+    def _shift(self, place: int) -> str | None:
+        lag = int(self._lags[place])
+        if abs(lag) * self.profiles.slot_hours < 1:
             return None
-        return f"the usual profile, {self._lasting(moved)} {'late' if lag == moved else 'early'}"
+        return f"the usual profile, {self._lasting(abs(lag))} {'late' if lag > 0 else 'early'}"
 
     def _departure(self, row: int, normal_row: int) -> tuple[str, str]:
         day, normal = self.profiles.values[row], self.profiles.values[normal_row]
@@ -136,6 +142,6 @@ class Explainer:
         return f"{abs(ratio - 1) * 100:.0f} % {'above' if ratio > 1 else 'below'} {what}"
 
 
-def _centred(day: Floats) -> Floats:
-    day = day - day.mean()
-    return day / max(float(np.linalg.norm(day)), 1e-12)
+def _centred(days: Floats) -> Floats:
+    days = days - days.mean(axis=1, keepdims=True)
+    return days / np.maximum(np.linalg.norm(days, axis=1, keepdims=True), 1e-12)
