@@ -74,10 +74,18 @@ def describe(label: str, overrides: Mapping[str, Signal] | None = None, unit: st
     signal = Signal(name, quantity, unit if unit in ALLOWED_UNITS.get(quantity, ()) else None, phase)
     if quantity == "other" or (stated.strip("-") and stated.lower() not in UNITS and quantity != "status"):
         signal = Signal(name, "other", stated.strip("-") or None)
-    for pattern, given in (overrides or {}).items():
-        if pattern in (label, name) or fnmatchcase(name.lower(), pattern.lower()):
+    return override(signal, overrides or {}, label=label, unit=unit)
+
+
+def override(
+    signal: Signal, overrides: Mapping[str, Signal], *, label: str | None = None, unit: str | None = None
+) -> Signal:
+    """The signal as the first matching `--signal` describes it. What that leaves out stays as read."""
+    for pattern, given in overrides.items():
+        if pattern in (label, signal.name) or fnmatchcase(signal.name.lower(), pattern.lower()):
+            unit = unit or signal.unit
             unit = given.unit or (unit if unit in ALLOWED_UNITS.get(given.quantity, ()) else None)
-            return replace(given, name=name, unit=unit, phase=given.phase or phase)
+            return replace(signal, quantity=given.quantity, unit=unit, phase=given.phase or signal.phase)
     return signal
 
 
@@ -95,9 +103,9 @@ def _unit_among(words: list[str]) -> tuple[str | None, str | None]:
 
 def _quantity(name: str, words: list[str], implied: str | None) -> tuple[str, str | None]:
     if tag := _OPENPDC.fullmatch(name):
-        slot, kind = tag["slot"] or "", _OPENPDC_TYPES[tag["type"]]
-        if slot.startswith("P") == kind.startswith(("voltage", "current")) and not name.endswith("ROCOF"):
-            return kind, None
+        slot, typed = tag["slot"] or "", _OPENPDC_TYPES[tag["type"]]
+        if slot.startswith("P") == typed.startswith(("voltage", "current")) and not name.endswith("ROCOF"):
+            return typed, None
     said = {meaning for meaning, spellings in _WORDS.items() if spellings & set(words)}
     if "other" in said:
         return "other", None
@@ -132,7 +140,8 @@ def _phasor(words: list[str]) -> tuple[str | None, str | None, str | None]:
         elif re.fullmatch(r"[abc]|l[123]|pos|positive|neg|negative|zero", word):
             is_last = index == len(words) - 1
             if word == "a" and is_last and phase is not None:
-                part = part or (None if kind == "current" and "mag" in words else "a")
+                # IA_A is in amperes, while VA_A can only be the angle.
+                part = part or (None if kind == "current" else "a")
             else:
                 phase = _phase_name(word, "v")
     return kind, phase, "angle" if part in ("a", "ang") else None

@@ -1,5 +1,6 @@
 """What every PMU reader is given, and what it yields."""
 
+import datetime
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from analytics.frames import Integers, Samples, Signal
+from analytics.ingest.tables.dates import DateOrder
 from analytics.methods.phasors.placement import Rounding
 
 MAX_SIGNALS = 20_000
@@ -24,10 +26,11 @@ class PmuOptions:
     rate: Fraction | None = None
     rounding: Rounding | None = None
     signals: dict[str, Signal] = field(default_factory=dict)
-    date_order: str | None = None
+    date_order: DateOrder | None = None
     decimal: str | None = None
-    date: str | None = None
+    date: datetime.date | None = None
     config: Path | None = None
+    skip_bad_rows: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,3 @@ def pmu_name(given: str | None, in_file: str, *, several: bool) -> str:
     if not given:
         return in_file
     return f"{given}_{in_file}" if several else given
-
-
-def file_stem(path: Path) -> str:
-    return Path(path.stem).stem if path.suffix.lower() in (".gz", ".zip") else path.stem

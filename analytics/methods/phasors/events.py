@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics.frames import Samples, Signal, Trace
 from analytics.methods.phasors.clustering import Band
-from analytics.methods.phasors.runs import find_runs
+from analytics.methods.phasors.runs import joined_runs
 
 SAG_PU, INTERRUPTION_PU, SWELL_PU = 0.9, 0.1, 1.1
 # Frequency hovers at the band's edge for many seconds as it recovers; voltage does not.
@@ -47,7 +47,7 @@ def find_events(signal: Signal, trace: Trace, band: Band) -> list[Event]:
     for outside, find_extreme in ((values < band.low, np.nanargmin), (values > band.high, np.nanargmax)):
         if not outside.any():
             continue
-        for start, end in zip(*find_runs(outside, bridge=bridge), strict=True):
+        for start, end in zip(*joined_runs(outside, bridge), strict=True):
             peak = start + find_extreme(values[start:end])
             extreme, seconds = float(values[peak]), (end - start) / trace.grid.rate
             reference = band.nominal

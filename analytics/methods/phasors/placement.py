@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from analytics.frames import DAY_NS, MINUTE_NS, SECOND_NS, FrameGrid, Integers, Samples
-from analytics.methods.phasors.runs import Mask, expand_runs
+from analytics.methods.phasors.runs import expand_runs
+from analytics.methods.runs import Mask
 
 Rounding = Literal["nearest", "down"]
 
@@ -15,6 +16,8 @@ USUAL_RATES = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 24, 25, 30, 48, 50, 60
 OFF_GRID, UNSETTLED, REPEAT = -1, -2, -3
 # How far from a frame a stamp may lie, in periods.
 TOLERANCE = 0.4
+# A clock that slips by a frame or two catches up within this many rows.
+SLIP_FRAMES, SLIP_ROWS = 2, 10
 
 
 def stamp_resolution(stamps_ns: Integers) -> int:
@@ -23,12 +26,15 @@ def stamp_resolution(stamps_ns: Integers) -> int:
     return next(unit for unit in (MINUTE_NS, *(10**p for p in range(9, -1, -1))) if divisor % unit == 0)
 
 
+def same_rows(these: Samples, those: Samples) -> Mask:
+    return np.asarray(((these == those) | (np.isnan(these) & np.isnan(those))).all(axis=0))
+
+
 def repeats_previous(stamps_ns: Integers, values: Samples) -> Mask:
     """Rows that copy the row before. `values` has shape (signals, rows)."""
     rows = np.flatnonzero(stamps_ns[1:] == stamps_ns[:-1]) + 1
-    this, previous = values[:, rows], values[:, rows - 1]
     copies = np.zeros(len(stamps_ns), bool)
-    copies[rows] = ((this == previous) | (np.isnan(this) & np.isnan(previous))).all(axis=0)
+    copies[rows] = same_rows(values[:, rows], values[:, rows - 1])
     return copies
 
 
@@ -61,10 +67,28 @@ def infer_rate(stamps_ns: Integers, values: Samples) -> Fraction | None:
     return Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
 
 
-def fit_grid(stamps_ns: Integers, rate: Fraction) -> FrameGrid:
+def stamps_fit(stamps_ns: Integers, grid: FrameGrid, resolution_ns: int, slack: float = 0.1) -> bool:
+    """Whether nearly all stamps lie on frames, give or take their rounding or `slack` periods."""
+    errors = np.abs(stamps_ns - grid.time_ns(grid.nearest(stamps_ns)))
+    rounding_ns = resolution_ns if grid.period_ns % resolution_ns else 0
+    return bool((errors > max(rounding_ns, slack * grid.period_ns)).mean() < 0.02)
+
+
+def widen_rate(stamps_ns: Integers, rate: Fraction, resolution_ns: int) -> Fraction:
+    """A faster usual rate, if only that holds the stamps: a historian may keep just the frames that differ."""
+    if stamps_fit(stamps_ns, fit_grid(stamps_ns, rate, resolution_ns), resolution_ns):
+        return rate
+    for usual in USUAL_RATES[
+        (float(rate) < USUAL_RATES) & (USUAL_RATES * resolution_ns * 8 <= SECOND_NS)
+    ].tolist():
+        if stamps_fit(stamps_ns, FrameGrid(usual), max(resolution_ns, 1001), slack=0.01):
+            return Fraction(usual)
+    return rate
+
+
+def fit_grid(stamps_ns: Integers, rate: Fraction, resolution: int) -> FrameGrid:
     """The grid at this rate: on the second, as the standard has it, unless the stamps lie steadily off it."""
     grid = FrameGrid.at(rate)
-    resolution = stamp_resolution(stamps_ns)
     if resolution > grid.period_ns:
         return grid
     errors = stamps_ns - grid.time_ns(grid.nearest(stamps_ns))
@@ -130,9 +154,29 @@ def place_fine(
     rows = np.flatnonzero(~off_grid & ~(copies & (len(values) > 2 or copies.mean() > 0.3)))
     placed = np.where(off_grid, OFF_GRID, REPEAT)
     if len(rows):
-        placed[rows] = _spread(frames[rows], previous)
+        placed[rows] = _spread(_straighten(frames[rows]), previous)
     placed[copies & (placed == UNSETTLED)] = REPEAT
     return placed
+
+
+def _straighten(frames: Integers) -> Integers:
+    """Renumber each stretch in which the clock slips and catches up: it has just as many rows as frames."""
+    slips = np.diff(frames) - 1
+    is_gap = (slips < -1) | (slips > SLIP_FRAMES)
+    at = np.flatnonzero((slips != 0) & ~is_gap)
+    if not len(at):
+        return frames
+    starts = np.flatnonzero(np.r_[True, (np.diff(at) > SLIP_ROWS) | (np.diff(np.cumsum(is_gap)[at]) > 0)])
+    before, after = at[starts], at[np.r_[starts[1:], len(at)] - 1] + 1
+    rows = expand_runs(before, after - before + 1)
+    even = expand_runs(frames[before], after - before + 1)
+    stretches = np.cumsum(after - before + 1) - (after - before + 1)
+    stays_near = np.maximum.reduceat(np.abs(even - frames[rows]), stretches) <= SLIP_FRAMES
+    catches_up = frames[after] - frames[before] == after - before
+    settled = np.repeat(stays_near & catches_up, after - before + 1)
+    straight = frames.copy()
+    straight[rows[settled]] = even[settled]
+    return straight
 
 
 def _spread(frames: Integers, previous: int | None) -> Integers:
@@ -170,7 +214,7 @@ def place_coarse(
     short = rows < high - low
     settled = (rows == high - low) | (short & (joins_before != joins_after))
     first = np.where(short & joins_after, high - rows, low)
-    if rounding == "nearest" and resolution_ns / 2 % grid.period_ns == 0:
+    if rounding == "nearest" and resolution_ns * grid.frames % (2 * grid.seconds * SECOND_NS) == 0:
         first, settled = _settle_ties(first, settled, low, high, rows)
     return np.where(np.repeat(settled, rows), expand_runs(first, rows), UNSETTLED)
 
@@ -179,11 +223,8 @@ def _settle_ties(
     first: Integers, settled: Mask, low: Integers, high: Integers, rows: Integers
 ) -> tuple[Integers, Mask]:
     """A frame exactly between two stamps may go to either, so such stamps have a row more or less."""
-    index = np.arange(len(rows))
-    stretch_starts = np.flatnonzero(np.r_[True, (low[1:] != high[:-1])] | (np.abs(rows - (high - low)) > 1))
-    for stretch in np.split(index, stretch_starts[1:]):
-        stretch = stretch[np.abs(rows[stretch] - (high - low)[stretch]) <= 1]
-        if len(stretch) < 3 or settled[stretch].all():
+    for stretch in np.split(np.arange(len(rows)), np.flatnonzero(low[1:] != high[:-1]) + 1):
+        if len(stretch) < 3:
             continue
         before = np.cumsum(rows[stretch]) - rows[stretch]
         # Each stamp's first row is its lowest frame or the next; one origin must suit them all.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.frames import ANGLES, Integers, Samples, Signal
-from analytics.methods.phasors.runs import Mask, find_runs
+from analytics.methods.runs import Mask, true_runs
 
 LATCHED_SECONDS = 4
 CAN_LATCH = ("voltage", "current", "frequency")
@@ -75,7 +75,7 @@ def latched_runs(signal: Signal, values: Samples, rate: float) -> tuple[Integers
     half = least // 2
     if not repeats[: len(repeats) // half * half].reshape(-1, half).all(axis=1).any():
         return none, none
-    starts, ends = find_runs(repeats)
+    starts, ends = true_runs(repeats)
     latched = (ends - starts >= least) & (values[starts] != 0)
     return starts[latched], ends[latched] + 1
 

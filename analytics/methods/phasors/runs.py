@@ -1,21 +1,18 @@
-"""Runs of consecutive true values."""
+"""Runs of consecutive frames."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analytics.frames import Integers
+from analytics.methods.runs import Mask, true_runs
 
-Mask = NDArray[np.bool_]
 
-
-def find_runs(mask: Mask, *, bridge: int = 0) -> tuple[Integers, Integers]:
+def joined_runs(mask: Mask, bridge: int) -> tuple[Integers, Integers]:
     """Each run's start and exclusive end. Runs at most `bridge` places apart count as one."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    starts, ends = edges[::2], edges[1::2]
-    if bridge and len(starts) > 1:
-        apart = starts[1:] - ends[:-1] > bridge
-        starts, ends = starts[np.r_[True, apart]], ends[np.r_[apart, True]]
-    return starts, ends
+    starts, ends = true_runs(mask)
+    if len(starts) < 2:
+        return starts, ends
+    apart = starts[1:] - ends[:-1] > bridge
+    return starts[np.r_[True, apart]], ends[np.r_[apart, True]]
 
 
 def expand_runs(starts: Integers, lengths: Integers) -> Integers:

@@ -9,7 +9,7 @@ from analytics.frames import ANGLES, MEASURED, MINUTE_NS, FrameGrid, Signal, Tra
 from analytics.methods.phasors import quality
 from analytics.methods.phasors.events import INTERRUPTION_PU, JOIN_SECONDS, Event, find_events
 from analytics.methods.phasors.rollups import Minutes, minute_rollups
-from analytics.methods.phasors.runs import Mask, expand_runs
+from analytics.methods.phasors.runs import expand_runs
 from analytics.methods.phasors.windows import (
     CLUSTERED,
     Tiers,
@@ -18,6 +18,7 @@ from analytics.methods.phasors.windows import (
     cluster_windows,
     window_states,
 )
+from analytics.methods.runs import Mask
 
 # A value frozen for this long is a stuck instrument, even outside the band.
 STUCK_SECONDS = 60

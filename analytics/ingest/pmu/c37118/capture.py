@@ -53,7 +53,7 @@ def payloads(path: Path, file: IO[bytes]) -> Iterator[tuple[Hashable, bytes] | N
         segment = _defragmented(packet, fragments) if _is_fragment(packet) else packet.data
         if not isinstance(segment, dpkt.tcp.TCP | dpkt.udp.UDP):
             continue
-        flow = (packet.src, segment.sport, packet.dst, segment.dport, type(segment))
+        flow = (packet.src, segment.sport, packet.dst, segment.dport, type(segment).__name__)
         if isinstance(segment, dpkt.udp.UDP):
             yield flow, bytes(segment.data)
         elif segment.flags & dpkt.tcp.TH_SYN:

@@ -24,6 +24,7 @@ from analytics.ingest.pmu.c37118.framing import (
     frame_type,
     starts_frame,
 )
+from analytics.ingest.pmu.names import override
 from analytics.ingest.pmu.rows import Item, Note, PmuOptions, Refusal, Rows, pmu_name
 
 READ_BYTES = 1 << 20
@@ -207,6 +208,7 @@ class _Decoder:
             self.decoded += len(records)
             for index, name in enumerate(self._names(stream.config)):
                 signals, values = decode_station(records[f"station{index}"], stream.config.stations[index])
+                signals = tuple(override(signal, self.options.signals) for signal in signals)
                 yield Rows(name, signals, stamps_ns, values, numbers[fits], stream.config.rate)
         if not keep_misfits:
             for number, frame in zip(stream.numbers, stream.frames, strict=True):
