@@ -17,11 +17,11 @@ from analytics.subjects import Subject
 
 MAX_RATE = 1200
 
-_COLUMNS = ("minute", "first_frame", "offset_ns", "frames", "seconds", "signal_id", "samples")
+_COLUMNS = ("minute", "first_frame", "offset_ns", "frames", "seconds", "signal_id", "batch_id", "samples")
 _POSTGRES_EPOCH_MINUTE = 946_684_800 // 60
 _FLOAT4_OID = 700
-# A binary COPY row up to its first sample: the field count, six sized fields, and the array's size and head.
-_ROW_HEAD = struct.Struct(">h iq iq iq ii ii ii i iiiii")
+# A binary COPY row up to its first sample: the field count, seven sized fields, and the array's size and head.
+_ROW_HEAD = struct.Struct(">h iq iq iq ii ii ii ii i iiiii")
 _ARRAY_HEAD_BYTES = 20
 # On the wire each element follows its length.
 _ELEMENT = np.dtype([("length", ">i4"), ("value", ">f4")])
@@ -79,11 +79,10 @@ def write_frames(
             blocks[key] = merged
         if old_values is not None:
             replaced[key] = old_values
-    _delete(batch.connection, [key for key in stored if key in blocks])
-    copy_encoded(batch.connection, "pmu_blocks", _COLUMNS, _encode(blocks))
+    _set_aside(batch, [key for key in stored if key in blocks])
+    copy_encoded(batch.connection, "pmu_blocks", _COLUMNS, _encode(blocks, batch.id))
     if replaced:
-        rows = _encode(replaced, batch.id)
-        copy_encoded(batch.connection, "pmu_replaced_blocks", (*_COLUMNS, "replaced_by"), rows)
+        copy_encoded(batch.connection, "pmu_replaced_blocks", _COLUMNS, _encode(replaced, batch.id))
     changed = [minute for _, minute in blocks]
     return (min(changed) * MINUTE_NS, (max(changed) + 1) * MINUTE_NS) if changed else None
 
@@ -126,21 +125,25 @@ def _merge(batch: Batch, old: Trace, new: Trace) -> tuple[Trace | None, Trace | 
     )
 
 
-def _delete(connection: Connection, keys: list[Key]) -> None:
+def _set_aside(batch: Batch, keys: list[Key]) -> None:
+    """Remove the blocks, and keep those of earlier loads for an undo."""
     if keys:
         minutes = [from_ns(minute * MINUTE_NS) for _, minute in keys]
-        connection.execute(
+        batch.connection.execute(
             """
-            DELETE FROM pmu_blocks WHERE minute BETWEEN %s AND %s
-                AND (signal_id, minute) IN (SELECT * FROM unnest(%s::integer[], %s::timestamptz[]))
+            WITH removed AS (
+                DELETE FROM pmu_blocks WHERE minute BETWEEN %s AND %s
+                    AND (signal_id, minute) IN (SELECT * FROM unnest(%s::integer[], %s::timestamptz[]))
+                RETURNING *
+            )
+            INSERT INTO pmu_earlier_blocks SELECT *, cardinality(samples), %s FROM removed WHERE batch_id <> %s
             """,
-            [min(minutes), max(minutes), [signal_id for signal_id, _ in keys], minutes],
+            [min(minutes), max(minutes), [signal_id for signal_id, _ in keys], minutes, batch.id, batch.id],
             prepare=False,
         )
 
 
-def _encode(blocks: dict[Key, Trace], batch_id: int | None = None) -> Iterator[bytearray]:
-    tail = b"" if batch_id is None else struct.pack(">ii", 4, batch_id)
+def _encode(blocks: dict[Key, Trace], batch_id: int) -> Iterator[bytearray]:
     elements = np.empty(max(map(len, blocks.values()), default=0), _ELEMENT)
     elements["length"] = 4
     buffer = bytearray()
@@ -148,14 +151,13 @@ def _encode(blocks: dict[Key, Trace], batch_id: int | None = None) -> Iterator[b
     for (signal_id, minute), block in sorted(blocks.items(), key=lambda item: item[0]):
         size, grid = len(block), block.grid
         buffer += _ROW_HEAD.pack(
-            len(_COLUMNS) + bool(tail),
+            len(_COLUMNS),
             *(8, (minute - _POSTGRES_EPOCH_MINUTE) * 60_000_000, 8, block.first, 8, grid.offset_ns),
-            *(4, grid.frames, 4, grid.seconds, 4, signal_id),
+            *(4, grid.frames, 4, grid.seconds, 4, signal_id, 4, batch_id),
             *(_ARRAY_HEAD_BYTES + size * _ELEMENT.itemsize, 1, 0, _FLOAT4_OID, size, 1),
         )
         elements["value"][:size] = block.values
         buffer += elements[:size].data
-        buffer += tail
         if len(buffer) > 100_000:
             yield buffer
             buffer = bytearray()

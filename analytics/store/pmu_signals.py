@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 
 from analytics.frames import FrameGrid, Signal
+from analytics.store.batches import Batch
 from analytics.store.database import Connection, fetch_value
 
 
@@ -29,20 +30,20 @@ def list_signals(connection: Connection, subject_id: int) -> dict[str, StoredSig
     return {row[1]: StoredSignal(row[0], Signal(*row[1:7]), FrameGrid(*row[7:10]), row[10]) for row in rows}
 
 
-def save_signal(connection: Connection, subject_id: int, signal: Signal, grid: FrameGrid) -> int:
+def save_signal(batch: Batch, subject_id: int, signal: Signal, grid: FrameGrid) -> int:
     """Add a signal, or update what a known one measures. Returns its id."""
     return fetch_value(
-        connection,
+        batch.connection,
         """
         INSERT INTO pmu_signals
-            (subject_id, name, quantity, unit, phase, nominal, nominal_stated, frames, seconds, offset_ns)
+            (subject_id, name, quantity, unit, phase, nominal, nominal_stated, frames, seconds, offset_ns, created_by)
         VALUES (%(subject_id)s, %(name)s, %(quantity)s, %(unit)s, %(phase)s, %(nominal)s, %(nominal_stated)s,
-            %(frames)s, %(seconds)s, %(offset_ns)s)
+            %(frames)s, %(seconds)s, %(offset_ns)s, %(batch)s)
         ON CONFLICT (subject_id, name) DO UPDATE SET quantity = excluded.quantity, unit = excluded.unit,
             phase = excluded.phase, nominal = excluded.nominal, nominal_stated = excluded.nominal_stated
         RETURNING id
         """,
-        {"subject_id": subject_id} | asdict(signal) | asdict(grid),
+        {"subject_id": subject_id, "batch": batch.id} | asdict(signal) | asdict(grid),
     )
 
 

@@ -23,6 +23,7 @@ def upgrade() -> None:
             offset_ns bigint NOT NULL,
             first_time timestamptz,
             last_time timestamptz,
+            created_by integer NOT NULL REFERENCES batches,
             UNIQUE (subject_id, name)
         );
 
@@ -34,6 +35,7 @@ def upgrade() -> None:
             frames integer NOT NULL,
             seconds integer NOT NULL,
             signal_id integer NOT NULL,
+            batch_id integer NOT NULL,
             samples real[] NOT NULL,
             PRIMARY KEY (signal_id, minute)
         );
@@ -41,9 +43,18 @@ def upgrade() -> None:
         SELECT create_hypertable('pmu_blocks', 'minute',
             chunk_time_interval => interval '7 days', create_default_indexes => false);
 
-        -- The samples that a later load replaced, with NaN between them.
-        CREATE TABLE pmu_replaced_blocks (LIKE pmu_blocks, replaced_by integer NOT NULL REFERENCES batches);
+        -- The samples that the load batch_id replaced, with NaN between them.
+        CREATE TABLE pmu_replaced_blocks (LIKE pmu_blocks);
         CREATE INDEX pmu_replaced_blocks_of_signal ON pmu_replaced_blocks (signal_id, minute);
+
+        -- A block as it was before a load changed it. Its samples are NULL if the load only extended it.
+        CREATE TABLE pmu_earlier_blocks (
+            LIKE pmu_blocks,
+            length integer NOT NULL,
+            changed_by integer NOT NULL REFERENCES batches,
+            PRIMARY KEY (changed_by, signal_id, minute)
+        );
+        ALTER TABLE pmu_earlier_blocks ALTER samples DROP NOT NULL;
 
         CREATE TABLE pmu_windows (
             window_start timestamptz NOT NULL,

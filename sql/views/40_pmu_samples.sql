@@ -79,7 +79,7 @@ CREATE OR REPLACE VIEW bi.pmu_corrections AS
 SELECT subjects.name AS pmu, signals.name AS signal, sample.time, sample.value AS old_value, unit,
     sample.time AT TIME ZONE timezone AS local_time,
     (sample.time AT TIME ZONE timezone)::date AS local_date,
-    replaced_by AS batch
+    batch_id AS batch
 FROM pmu_replaced_blocks old
 JOIN pmu_signals signals ON signals.id = signal_id
 JOIN subjects ON subjects.id = subject_id,

@@ -18,6 +18,7 @@ from analytics.store.batches import Batch, open_batch
 from analytics.store.database import Connection
 from analytics.store.pmu_blocks import GridClashError, shared_grid, write_frames
 from analytics.store.pmu_signals import StoredSignal, extend_signal, list_signals, save_signal
+from analytics.store.pmu_undo import trim_earlier_blocks
 from analytics.store.subjects import ensure_subject, find_subject
 from analytics.subjects import Subject
 
@@ -128,6 +129,7 @@ class _Loader:
 
     def finish(self) -> None:
         self._flush(last=True)
+        trim_earlier_blocks(self.batch)
         self._write_refusals()
         for signal_id, found in self.loaded.signals.items():
             if found.samples:
@@ -205,7 +207,7 @@ class _Loader:
         for signal in (calibration.signal for calibration in calibrations):
             before = stored.get(signal.name)
             if before is None or before.signal != signal:
-                signal_id = save_signal(self.batch.connection, subject.id, signal, grid)
+                signal_id = save_signal(self.batch, subject.id, signal, grid)
                 stored[signal.name] = StoredSignal(signal_id, signal, before.grid if before else grid)
                 if before:
                     # Every day of the PMU was judged by the old meaning.

@@ -51,20 +51,27 @@ def infer_rate(stamps_ns: Integers, values: Samples) -> Fraction | None:
     steps, rows = np.diff(distinct), np.diff(run_starts, append=len(stamps_ns))[first_runs][:-1]
     short, resolution = np.quantile(steps, 0.2, method="lower"), stamp_resolution(distinct)
     regular = steps <= 1.5 * short
-    if resolution < SECOND_NS and (steps > short + resolution).mean() < 0.01 and regular.mean() < 0.7:
-        regular = steps <= short + resolution  # 60 frames/s written to 0.01 s steps by 10 and 20 ms
+    # 60 frames/s written to 0.01 s steps by 10 and 20 ms.
+    wider = steps <= short + resolution
+    is_rounded = resolution < SECOND_NS and wider.mean() > 0.99 and regular.mean() < 0.7
+    if is_rounded and _usual_rate(rows[wider].sum() * SECOND_NS / steps[wider].sum()):
+        regular = wider
     if np.median(rows) > 1 and regular[1:].any():
         regular[0] = False  # the first stamp may have only some of its frames
         regular &= rows >= np.median(rows) - 1
     rate = rows[regular].sum() * SECOND_NS / steps[regular].sum() if regular.any() else SECOND_NS / short
-    usual = int(USUAL_RATES[np.abs(np.log(USUAL_RATES / rate)).argmin()])
-    if abs(usual / rate - 1) < 0.06:
+    if usual := _usual_rate(rate):
         return Fraction(usual)
     if np.median(rows) == 1 and (rate < 1 or np.ptp(steps[regular]) == 0):
         period_ns = float(np.median(steps[regular]))
         unit = SECOND_NS if period_ns > 5 * SECOND_NS else SECOND_NS // 1000
         return Fraction(SECOND_NS, max(1, round(period_ns / unit)) * unit)
     return Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
+
+
+def _usual_rate(rate: float) -> int | None:
+    nearest = int(USUAL_RATES[np.abs(np.log(USUAL_RATES / rate)).argmin()])
+    return nearest if abs(nearest / rate - 1) < 0.06 else None
 
 
 def stamps_fit(stamps_ns: Integers, grid: FrameGrid, resolution_ns: int, slack: float = 0.1) -> bool:
