@@ -98,7 +98,7 @@ def ingest(site: Site, path: Path) -> None:
 def copy_rows(site: Site, path: Path) -> None:
     with site.database.connect() as connection, connection.transaction():
         connection.execute("""
-            CREATE TABLE samples (time timestamptz NOT NULL, signal_id integer, value real, PRIMARY KEY (signal_id, time));
+            CREATE TABLE samples (time timestamptz, signal_id integer, value real, PRIMARY KEY (signal_id, time));
             SELECT create_hypertable('samples', 'time', create_default_indexes => false)
         """)
         blocks = (
