@@ -88,6 +88,7 @@ def _place(
         existing_buses=[list(settings.installed)],
         real_pmu_buses=[list(settings.real_pmus)],
         real_pmu_ids=[[history.find(name).id for name in settings.real_pmus.values()]],
+        real_pmu_signals=[[settings.real_signals.get(bus) for bus in settings.real_pmus]],
         **channels.columns(),
     )
     return channels

@@ -66,6 +66,7 @@ class GridSettings(JobSettings):
     real_pmus: Annotated[dict[int, Annotated[str, AfterValidator(_check_pmu)]], Pairs] = Field(
         default_factory=dict
     )
+    real_signals: Annotated[dict[int, str], Pairs] = Field(default_factory=dict)
     placements: int = Field(3, ge=1, le=MAX_PLACEMENTS)
 
     contingencies: bool = False
@@ -93,7 +94,7 @@ class GridSettings(JobSettings):
             "bus": set(case.numbers.tolist()),
             "branch": set(range(1, len(case.branch) + 1)),
         }
-        bus_keys = ("bus_loads", "pmu_costs", "existing_pmus", "forbidden_pmus", "real_pmus")
+        bus_keys = ("bus_loads", "pmu_costs", "existing_pmus", "forbidden_pmus", "real_pmus", "real_signals")
         kinds = {"area_loads": "area", "outages": "branch"} | dict.fromkeys(bus_keys, "bus")
         named = [(key, kind, number) for key, kind in kinds.items() for number in getattr(self, key)]
         for key in ("transfer_source", "transfer_sink"):

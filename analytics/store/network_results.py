@@ -15,7 +15,7 @@ from analytics.subjects import Subject
 
 @dataclass(frozen=True)
 class NextDay:
-    """One model's forecast. `p90` is NaN where the model gives none."""
+    """One model's forecast."""
 
     times: Times
     values: Floats
@@ -35,8 +35,6 @@ class Study:
 
 def next_day_forecasts(connection: Connection, series: Subject, as_of: date) -> dict[str, NextDay]:
     """By model, the forecasts made as of a day for the day after it."""
-    if connection.execute("SELECT to_regclass('forecasts')").fetchone() == (None,):
-        return {}
     rows = connection.execute(
         """
         SELECT model, array_agg(time ORDER BY time), array_agg(value ORDER BY time), array_agg(p90 ORDER BY time)

@@ -73,6 +73,7 @@ def upgrade() -> None:
             channel_other_buses integer[] NOT NULL,
             real_pmu_buses integer[] NOT NULL,
             real_pmu_ids integer[] NOT NULL,
+            real_pmu_signals text[] NOT NULL,
             PRIMARY KEY (subject_id, as_of)
         );
 

@@ -64,7 +64,8 @@ SELECT subjects.name AS network, scenario, as_of, as_of + (scenario <> 'actual')
     CASE WHEN diverged_intervals + violated_intervals > 0 THEN false WHEN outages > 0 THEN insecure_outages = 0 END
         AS is_n1_secure,
     intervals, diverged_intervals, violated_intervals, peak_load_mw, loss_mwh,
-    outages, insecure_outages, worst_outage_branch
+    outages, insecure_outages, worst_outage_branch,
+    voltage_violations, reactive_violations, active_violations, thermal_violations
 FROM grid_studies studies
 JOIN subjects ON subjects.id = subject_id
 CROSS JOIN LATERAL (
@@ -80,7 +81,15 @@ CROSS JOIN LATERAL (
         min(branch) FILTER (WHERE rank = 1 AND status <> 'secure') AS worst_outage_branch
     FROM grid_outages
     WHERE (subject_id, as_of, scenario) = (studies.subject_id, studies.as_of, intact.scenario)
-) single_outages;
+) single_outages
+CROSS JOIN LATERAL (
+    SELECT count(*) FILTER (WHERE kind = 'voltage') AS voltage_violations,
+        count(*) FILTER (WHERE kind = 'reactive') AS reactive_violations,
+        count(*) FILTER (WHERE kind = 'active') AS active_violations,
+        count(*) FILTER (WHERE kind = 'thermal') AS thermal_violations
+    FROM grid_violations
+    WHERE (subject_id, as_of, scenario) = (studies.subject_id, studies.as_of, intact.scenario)
+) by_kind;
 
 CREATE OR REPLACE VIEW bi.latest_network_security AS
 SELECT security.*
@@ -102,7 +111,11 @@ DECLARE
         'loss_mwh', 'Energy lost in the branches over the solved intervals.',
         'outages', 'Number of single outages studied.',
         'insecure_outages', 'How many diverge, cut off a bus, or break or worsen a limit.',
-        'worst_outage_branch', 'The branch whose outage ranks worst, if any is insecure.'
+        'worst_outage_branch', 'The branch whose outage ranks worst, if any is insecure.',
+        'voltage_violations', 'Broken bus voltage limits of the intact network, counted in every interval.',
+        'reactive_violations', 'The same for limits on reactive output.',
+        'active_violations', 'The same for limits on active output.',
+        'thermal_violations', 'The same for branch ratings.'
     ];
 BEGIN
     CALL describe_grid('bi.network_security', 'Whether a day''s load is safe: a row a run and loading.', VARIADIC columns);
