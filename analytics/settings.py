@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
 from analytics.days import check_zone
@@ -32,6 +32,16 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class DropFolder(BaseModel):
+    """`files` maps a pattern, such as "meters/*.csv", to the options that its files are loaded with."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    folder: Folder | None = None
+    settle_seconds: float = Field(60, ge=0)
+    files: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True, frozen=True
@@ -43,6 +53,7 @@ class Settings(BaseSettings):
     debian_mirror: str | None = None
     workers: int = Field(default_factory=_usable_cores, ge=1)
     timezone: Zone | None = None
+    drop: DropFolder = Field(default_factory=DropFolder)
     # Site-wide values of the keys that `gridnight set` takes, such as "forecast.models".
     subject_defaults: dict[str, Any] = Field(default_factory=dict)
 

@@ -13,6 +13,15 @@ _POWER = re.compile(r"(k|m|g|kilo|mega|giga)?[ -]?(w|watts?|var|va)[ ·.-]?(h|ho
 _BASES = {"var": "var", "va": "VA"}
 _TEMPERATURE = re.compile(r"(?:[°o]|deg(?:rees?)?)?[ _.]?(c|f|k|celsius|fahrenheit|kelvin)")
 _PRICE = re.compile(r"([a-z]{2,3}|[$€£cp]|a\$|cents?) ?(?:/| per |_per_|_) ?([kmg]?wh)")
+_IN_HEADING = (
+    re.compile(r"[\[(]([^\[\]();,]{1,20})[\]);,]"),
+    re.compile(
+        r"(?i)((?:\b|(?<=_))(?:eur|usd|gbp|aud|cad|chf|dkk|nok|sek|nzd)(?:/|_per_| per |_)[kmg]?wh|[$€£] ?/ ?[kmg]?wh)"
+    ),
+    re.compile(r"(°\s?[CFcf]|[^\W_]+)"),
+    re.compile(r"(?<=[a-z])([kKMG]Wh?)$"),
+)
+_OF_POWER = r"(?i)w$|p[\W_]|.*(power|load|demand|leistung)"
 _CURRENCIES = {"€": "EUR", "£": "GBP"}
 
 
@@ -64,6 +73,36 @@ def parse_unit(text: str) -> Unit | None:
         currency = _CURRENCIES.get(price[1], price[1].upper() if len(price[1]) == 3 else price[1])
         name = f"{currency}/{energy.name}"
         return Unit(name, f"price in {currency}", name, 1 / energy.scale)
+    return None
+
+
+def unit_in_heading(heading: str) -> str | None:
+    """The unit in "Load (MW)", "PJME_MW" or "temp_f"."""
+    found = _find_in_heading(heading)
+    return found[0].name if found else None
+
+
+def without_unit(heading: str) -> str:
+    """The heading less its unit, and less the brackets that the unit is in."""
+    if not (found := _find_in_heading(heading)):
+        return heading
+    before, after = heading[: found[1].start], heading[found[1].stop :]
+    if before.endswith(("(", "[")):
+        before, after = before[:-1], re.sub(r"^[^)\]]*[)\]]?", "", after)
+    return f"{before.rstrip(' _')} {after.lstrip(' _')}".strip()
+
+
+def _find_in_heading(heading: str) -> tuple[Unit, slice] | None:
+    is_temperature = re.search(r"(?i)temp|°|deg|^t[\W_]|bulb|celsius|fahrenheit", heading)
+    for pattern in _IN_HEADING:
+        for match in reversed(list(pattern.finditer(heading))):
+            unit = parse_unit(match[1])
+            # A lone letter is more often a name ("Feeder C", "zone_w") than a unit.
+            is_letter = (
+                len(match[1]) == 1 and pattern is not _IN_HEADING[0] and not re.match(_OF_POWER, heading)
+            )
+            if unit and (is_temperature if unit.quantity == "temperature" else not is_letter):
+                return unit, slice(*match.span(1))
     return None
 
 

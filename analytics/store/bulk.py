@@ -75,10 +75,14 @@ class _EncodedDumper(Dumper):
 def binary_array(connection: Connection, values: np.ndarray, type_name: str) -> object:
     """An array without NULLs as a query parameter, to be written `%b::TYPE[]`."""
     connection.adapters.register_dumper(_Encoded, _EncodedDumper)
+    return _Encoded(_array_bytes(values, type_name))
+
+
+def _array_bytes(values: np.ndarray, type_name: str) -> bytes:
     wire, _ = _wire_values(values, type_name)
     elements = np.empty(len(wire), [("length", ">i4"), ("value", wire.dtype)])
     elements["length"], elements["value"] = wire.itemsize, wire
-    return _Encoded(struct.pack(">5i", 1, 0, types[type_name].oid, len(wire), 1) + elements.tobytes())
+    return struct.pack(">5i", 1, 0, types[type_name].oid, len(wire), 1) + elements.tobytes()
 
 
 def _listed(names: Sequence[str]) -> sql.Composable:
@@ -173,6 +177,9 @@ def _dumper(connection: Connection, oid: int) -> Callable[[Any], bytes]:
     type_name = types[oid].name
 
     def field(value: Any) -> bytes:
+        if isinstance(value, np.ndarray) and value.ndim == 1 and type_name in ("float4", "float8"):
+            data = _array_bytes(value.astype(float, copy=False), type_name)
+            return struct.pack(">i", len(data)) + data
         if isinstance(value, np.datetime64):
             value = value.astype("datetime64[D]" if type_name == "date" else "datetime64[us]")
         if isinstance(value, np.generic | np.ndarray):

@@ -35,13 +35,16 @@ class StoredSeries:
     is_empty: bool = True
 
 
-def find_series(connection: Connection, names: Sequence[str]) -> dict[str, StoredSeries]:
+def find_series(
+    connection: Connection, names: Sequence[str], *, in_any_case: bool = False
+) -> dict[str, StoredSeries]:
+    matches = "lower(name) IN (SELECT lower(unnest(%s::text[])))" if in_any_case else "name = ANY (%s)"
     rows = connection.execute(
-        """
+        f"""
         SELECT id, name, series.kind, unit, timezone, read_options, extract(epoch FROM resolution)::integer,
             first_time, last_time,
             first_time IS NULL AND NOT EXISTS (SELECT FROM weather_forecasts WHERE series_id = id)
-        FROM subjects JOIN series ON subject_id = id WHERE name = ANY (%s)
+        FROM subjects JOIN series ON subject_id = id WHERE {matches}
         """,
         [list(names)],
     )
@@ -65,10 +68,14 @@ def define_series(
     return StoredSeries(subject.id, name, kind, unit, timezone, {})
 
 
-def remember_options(connection: Connection, series: StoredSeries, options: Mapping[str, Any]) -> None:
-    if options != series.read_options:
+def remember(
+    connection: Connection, series: StoredSeries, options: Mapping[str, Any], unit: str | None
+) -> None:
+    """Keep the answers that settled a file. A series with no unit takes the first that is stated."""
+    if options != series.read_options or unit != series.unit:
         connection.execute(
-            "UPDATE series SET read_options = %s WHERE subject_id = %s", [Jsonb(options), series.id]
+            "UPDATE series SET read_options = %s, unit = coalesce(unit, %s) WHERE subject_id = %s",
+            [Jsonb(options), unit, series.id],
         )
 
 

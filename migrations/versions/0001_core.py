@@ -91,6 +91,15 @@ def upgrade() -> None:
             chunk_time_interval => interval '180 days', create_default_indexes => false);
         CREATE INDEX weather_forecasts_by_time ON weather_forecasts (series_id, time, issued_at);
 
+        CREATE SCHEMA load;
+        CREATE UNLOGGED TABLE load.readings (
+            series text NOT NULL,
+            time timestamptz NOT NULL,
+            value double precision,
+            length interval,
+            source text
+        );
+
         CREATE TABLE job_runs (
             job text NOT NULL,
             subject_id integer NOT NULL,

@@ -69,8 +69,12 @@ def check_width(place: str, columns: int) -> None:
         )
 
 
-def no_rows(place: str) -> FileError:
-    return FileError(place, "it has no rows of times and values. Check that the export finished.")
+class NoTableError(FileError):
+    """There is no table of times and values. A sheet of notes beside other sheets is passed over."""
+
+
+def no_rows(place: str) -> NoTableError:
+    return NoTableError(place, "it has no rows of times and values. Check that the export finished.")
 
 
 def rows_from_cells(cells: Sequence[Sequence[str]], lines: Sequence[int], width: int) -> Rows:

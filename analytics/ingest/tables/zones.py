@@ -47,6 +47,12 @@ def offset_seconds(text: str, zone: str | None = None) -> int | None:
     return _OFFSET_OF_NAME.get(text)
 
 
+def is_prevailing(names: list[str]) -> bool:
+    """Whether these names surely mean a zone's own clock: "EPT" and "CET/CEST" do, and "EST" does not."""
+    offsets = {_OFFSET_OF_NAME.get(name) for name in names}
+    return None in offsets or len(offsets) > 1 or names[0] in ("awst", "jst")
+
+
 def fixed_zone(seconds: int) -> str | None:
     """The zone that keeps this offset all year, if there is one. Its name has the opposite sign."""
     hours, rest = divmod(seconds, 3600)

@@ -1,0 +1,1 @@
+"""Series files: read as written, placed in time, given a name and a unit, and stored."""

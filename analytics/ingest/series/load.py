@@ -1,0 +1,125 @@
+"""Load one series file, whole or not at all."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from analytics.errors import FileError, UsageError
+from analytics.ingest.series.formats import read_file
+from analytics.ingest.series.naming import Namer
+from analytics.ingest.series.options import SeriesOptions
+from analytics.ingest.series.plan import Past, SeriesPlan, plan_series
+from analytics.ingest.series.raw import FileContent, Label, RawSeries, Refusal
+from analytics.store import series as store
+from analytics.store.batches import Batch, open_batch
+from analytics.store.database import Connection, Database
+from analytics.store.readings import read_intervals
+
+_NEARBY = timedelta(days=14)
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """What was understood of a file. `batch` is None after a dry run."""
+
+    notes: Sequence[str]
+    series: Sequence[SeriesPlan]
+    refusals: Sequence[Refusal]
+    batch: Batch | None
+
+
+def load_series(
+    database: Database,
+    path: Path,
+    options: SeriesOptions,
+    *,
+    site_zone: str | None = None,
+    source: str | None = None,
+    dry_run: bool = False,
+) -> Loaded:
+    """`site_zone` serves files that name no zone. `source` is what bi.batches shows, by default the path."""
+    namer = Namer(options.name, Path(path.name.removesuffix(".gz")).stem)
+    with database.connect() as connection:
+
+        def recall(labels: Sequence[Label]) -> Mapping[str, Any]:
+            found = _find_stored(connection, namer, labels).values()
+            return next((series.read_options for series in found if not series.is_empty), {})
+
+        content = read_file(path, options, recall)
+        if dry_run:
+            plans, batch = _plan(connection, content, namer, options, site_zone)[0], None
+        else:
+            with open_batch(connection, "series", source or str(path)) as batch:
+                plans, stored = _plan(connection, content, namer, options, site_zone)
+                _refuse(batch, content.refusals, None)
+                _write(batch, path, plans, stored)
+    refusals = [*content.refusals, *(refusal for plan in plans for refusal in plan.refusals)]
+    return Loaded(content.notes, plans, refusals, batch)
+
+
+def _find_stored(
+    connection: Connection, namer: Namer, labels: Sequence[Label]
+) -> dict[str, store.StoredSeries]:
+    names = {name for label in labels for name in namer.candidates(label)}
+    return store.find_series(connection, list(names), in_any_case=True)
+
+
+def _plan(
+    connection: Connection, content: FileContent, namer: Namer, options: SeriesOptions, site_zone: str | None
+) -> tuple[list[SeriesPlan], dict[str, store.StoredSeries]]:
+    labels = [raw.label for raw in content.series]
+    names = namer.names(labels, _find_stored(connection, namer, labels))
+    stored = {
+        name: series for name, series in store.find_series(connection, names).items() if not series.is_empty
+    }
+    alone = len({label.heading for label in labels}) == 1
+    plans = [
+        plan_series(
+            name, raw, _past(connection, stored.get(name), raw), options, alone=alone, site_zone=site_zone
+        )
+        for name, raw in zip(names, content.series, strict=True)
+    ]
+    return plans, stored
+
+
+def _past(connection: Connection, series: store.StoredSeries | None, raw: RawSeries) -> Past:
+    if series is None or series.first_time is None or series.last_time is None:
+        return Past(series)
+    moment = min(max(datetime.fromtimestamp(int(raw.rows.wall[0]), UTC), series.first_time), series.last_time)
+    nearby = read_intervals(connection, series.id, moment - _NEARBY, moment + _NEARBY)
+    return Past(
+        series,
+        nearby
+        or read_intervals(connection, series.id, series.last_time - _NEARBY, series.last_time + _NEARBY),
+    )
+
+
+def _write(
+    batch: Batch, path: Path, plans: Sequence[SeriesPlan], stored: Mapping[str, store.StoredSeries]
+) -> None:
+    readings = []
+    for plan in plans:
+        try:
+            series = stored.get(plan.name) or store.define_series(
+                batch.connection, plan.name, kind=plan.meaning.kind, unit=plan.unit, timezone=plan.timezone
+            )
+        except UsageError as error:
+            raise FileError(path, f"{error} Pass another --name.") from None
+        store.remember(batch.connection, series, plan.answers, plan.unit)
+        _refuse(batch, plan.refusals, series.id)
+        batch.unchanged += plan.twins
+        for issued_at, intervals in plan.issues.items():
+            if issued_at:
+                store.write_weather_forecast(batch, series, issued_at, intervals)
+            else:
+                readings.append((series, intervals))
+    store.write_readings(batch, readings)
+
+
+def _refuse(batch: Batch, refusals: Sequence[Refusal], subject_id: int | None) -> None:
+    for refusal in refusals:
+        batch.refuse(
+            content=refusal.contents, reason=refusal.reason, subject_id=subject_id, line=refusal.lines
+        )

@@ -1,0 +1,157 @@
+"""Work out exactly what a file would store for one series."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from analytics.ingest.series import registers
+from analytics.ingest.series.meaning import Meaning, check_scale, find_meaning
+from analytics.ingest.series.options import SeriesOptions, Stamping
+from analytics.ingest.series.raw import RawSeries, Refusal
+from analytics.ingest.series.timing.placement import Placed, TimeRules, place
+from analytics.ingest.series.timing.zone import zone_of_offsets, zone_of_stamps
+from analytics.ingest.tables.times import NO_OFFSET
+from analytics.store.readings import Intervals
+from analytics.store.series import StoredSeries
+from analytics.subjects import WEATHER_KINDS
+
+
+@dataclass(frozen=True)
+class Past:
+    """The stored series of that name, if it has data, and its readings nearest to the file's."""
+
+    series: StoredSeries | None = None
+    nearby: Intervals | None = None
+
+    @property
+    def answers(self) -> dict[str, Any]:
+        return dict(self.series.read_options) if self.series else {}
+
+
+@dataclass
+class SeriesPlan:
+    """`issues` holds the readings under None, or a weather forecast under each time of issue.
+
+    `answers` are to be remembered for the next file.
+    """
+
+    name: str
+    meaning: Meaning
+    timezone: str
+    answers: dict[str, Any]
+    stamps: Stamping = "start"
+    is_register: bool = False
+    issues: dict[datetime | None, Intervals] = field(default_factory=dict)
+    refusals: list[Refusal] = field(default_factory=list)
+    twins: int = 0
+    blanks: int = 0
+
+    @property
+    def unit(self) -> str | None:
+        return self.meaning.stored.name if self.meaning.stored else None
+
+
+def plan_series(
+    name: str, raw: RawSeries, past: Past, options: SeriesOptions, *, alone: bool, site_zone: str | None
+) -> SeriesPlan:
+    meaning = find_meaning(raw, options, past.series, alone=alone)
+    rules = _time_rules(raw, past, options, site_zone)
+    plan = SeriesPlan(name, meaning, rules.days_zone, past.answers | raw.spelling)
+    plan.blanks = int(np.isnan(raw.rows.values).sum())
+    plan.is_register = (
+        registers.is_register(raw, meaning.unit, "register" in plan.answers)
+        if options.cumulative is None and meaning.kind not in WEATHER_KINDS
+        else bool(options.cumulative)
+    )
+    if plan.is_register:  # a total is read at an instant, which no convention shifts
+        rules = replace(rules, stamps="start")
+        raw = replace(raw, clock=replace(raw.clock, stamps_are_sure=False))
+    for issued_at, issue in _issues(raw, options, meaning.kind, rules):
+        placed = place(issue, rules)
+        if plan.is_register:
+            placed, plan.answers["register"] = registers.to_energy(placed, plan.answers.get("register", []))
+        plan.refusals += placed.refusals
+        plan.twins += placed.twins
+        plan.stamps = placed.stamps
+        if len(placed.intervals):
+            plan.issues[issued_at] = _converted(placed, plan)
+    if past.series and past.nearby and None in plan.issues and not options.accept_scale:
+        check_scale(raw, past.series, plan.issues[None].values[:100_000], past.nearby.values)
+    _note_answers(plan, raw, rules, options)
+    return plan
+
+
+def _stamps_key(raw: RawSeries) -> str:
+    """An answer about hour numbers says nothing about a later file with clock times."""
+    return "hour_numbers" if raw.clock.numbered else "stamps"
+
+
+def _time_rules(raw: RawSeries, past: Past, options: SeriesOptions, site_zone: str | None) -> TimeRules:
+    zone = zone_of_stamps(raw, options.tz, past.answers.get("tz") or site_zone)
+    named = options.tz or zone or raw.clock.zone or site_zone
+    days_zone = past.series.timezone if past.series else named or zone_of_offsets(raw)
+    own_zone = options.tz or raw.clock.zone
+    if past.series and not options.name and own_zone not in (None, "UTC", days_zone, past.answers.get("tz")):
+        raise raw.error(
+            f'its clock is {own_zone}, but a series "{past.series.name}" is stored in {days_zone} and may be '
+            "another one. Pass --name to say which series the file holds."
+        )
+    usual_length = None
+    if past.nearby:
+        nearest = np.abs(past.nearby.times.astype(np.int64) - raw.rows.wall[0]).argmin()
+        usual_length = int(past.nearby.seconds[nearest])
+    return TimeRules(
+        zone,
+        days_zone,
+        options.stamps,
+        past.answers.get(_stamps_key(raw)),
+        options.resolution,
+        86400 if usual_length and usual_length >= 23 * 3600 else usual_length,
+        options.skip_bad_rows,
+    )
+
+
+def _issues(
+    raw: RawSeries, options: SeriesOptions, kind: str, rules: TimeRules
+) -> Iterator[tuple[datetime | None, RawSeries]]:
+    zone = ZoneInfo(rules.zone or rules.days_zone)
+    rows = raw.rows
+    if options.issued_at and kind not in WEATHER_KINDS:
+        raise raw.error(f"--issued-at is for weather forecasts, and this is {kind}. Pass --kind temperature.")
+    if kind not in WEATHER_KINDS or not (options.issued_at or rows.issued is not None):
+        yield None, raw
+        return
+    # A forecast is of moments, and runs from any hour to any other.
+    raw = replace(raw, clock=replace(raw.clock, stamps=raw.clock.stamps or rules.usual_stamps or "start"))
+    if given := options.issued_at:
+        yield given if given.tzinfo else given.replace(tzinfo=zone), raw
+        return
+    assert rows.issued is not None
+    order = np.argsort(rows.issued, kind="stable")
+    for which in np.split(order, np.flatnonzero(np.diff(rows.issued[order])) + 1):
+        offset = NO_OFFSET if rows.issued_offsets is None else int(rows.issued_offsets[which[0]])
+        moment = datetime.fromtimestamp(
+            int(rows.issued[which[0]]) - (0 if offset == NO_OFFSET else offset), UTC
+        )
+        yield moment.replace(tzinfo=zone) if offset == NO_OFFSET else moment, replace(raw, rows=rows[which])
+
+
+def _converted(placed: Placed, plan: SeriesPlan) -> Intervals:
+    read, unit, stored = placed.intervals, plan.meaning.unit, plan.meaning.stored
+    return replace(read, values=unit.convert(read.values, read.seconds, stored)) if unit and stored else read
+
+
+def _note_answers(plan: SeriesPlan, raw: RawSeries, rules: TimeRules, options: SeriesOptions) -> None:
+    if zone := options.tz or rules.zone:
+        plan.answers["tz"] = zone
+    if plan.meaning.unit:
+        plan.answers["unit"] = plan.meaning.unit.name
+    was_open = raw.clock.stamps is None or raw.clock.numbered
+    if not plan.is_register and (options.stamps or was_open):
+        plan.answers[_stamps_key(raw)] = plan.stamps
+    if options.cumulative is False:
+        plan.answers.pop("register", None)

@@ -1,0 +1,1 @@
+"""Series in tables: long, wide and day-by-hour."""

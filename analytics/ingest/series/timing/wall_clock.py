@@ -1,0 +1,149 @@
+"""Turn wall-clock times into UTC, through the hours that a clock change skips or repeats."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from analytics.ingest.series.options import DAY_SECONDS
+from analytics.ingest.series.raw import Mask, RawRows, Seconds
+
+
+@dataclass(frozen=True)
+class ClockChange:
+    """At `moment`, in UTC, the offset goes from `before` to `after`."""
+
+    moment: int
+    before: int
+    after: int
+
+    @property
+    def window(self) -> tuple[int, int]:
+        """The wall-clock times that are skipped or repeated."""
+        return self.moment + min(self.before, self.after), self.moment + max(self.before, self.after)
+
+    @property
+    def repeats(self) -> bool:
+        return self.after < self.before
+
+
+def offset_at(zone: str, moment: int) -> int:
+    offset = datetime.fromtimestamp(moment, ZoneInfo(zone)).utcoffset()
+    return int(offset.total_seconds()) if offset else 0
+
+
+@cache
+def _changes_in(zone: str, year: int) -> list[ClockChange]:
+    start, end = (int(datetime(edge, 1, 1, tzinfo=UTC).timestamp()) for edge in (year, year + 1))
+    changes = []
+    for day in range(start, end, DAY_SECONDS):
+        before, after = offset_at(zone, day), offset_at(zone, day + DAY_SECONDS)
+        if before != after:
+            minutes = range(day, day + DAY_SECONDS + 1, 60)
+            changes.append(
+                ClockChange(next(t for t in minutes if offset_at(zone, t) == after), before, after)
+            )
+    return changes
+
+
+def clock_changes(zone: str, times: Seconds) -> list[ClockChange]:
+    """Those in the years around the given times."""
+    edges = np.array([times.min() - 2 * DAY_SECONDS, times.max() + 2 * DAY_SECONDS], "datetime64[s]")
+    first, last = (edge.year for edge in edges.tolist())
+    return [change for year in range(first, last + 1) for change in _changes_in(zone, year)]
+
+
+def offsets_at(zone: str, moments: Seconds) -> Seconds:
+    changes = clock_changes(zone, moments)
+    return _offsets(zone, changes, moments)[np.searchsorted([c.moment for c in changes], moments, "right")]
+
+
+def first_pass(zone: str, wall: Seconds) -> Seconds:
+    """UTC by the offset in force until each skipped or repeated hour is over."""
+    changes = clock_changes(zone, wall)
+    if not changes:
+        return wall - offset_at(zone, int(wall[0]))
+    return (
+        wall - _offsets(zone, changes, wall)[np.searchsorted([c.window[1] for c in changes], wall, "right")]
+    )
+
+
+def _offsets(zone: str, changes: list[ClockChange], times: Seconds) -> Seconds:
+    initial = changes[0].before if changes else offset_at(zone, int(times[0]))
+    return np.array([initial, *(change.after for change in changes)])
+
+
+def to_utc(zone: str, wall: Seconds, rows: RawRows, *, numbered: bool = False) -> tuple[Seconds, Mask]:
+    """UTC for each row's `wall` time, and the rows whose time the zone's clock never shows."""
+    utc = first_pass(zone, wall)
+    impossible = np.zeros(len(wall), bool) if rows.spilt is None else rows.spilt.copy()
+    changes = clock_changes(zone, wall)
+    for change, near in zip(changes, rows_near(changes, wall), strict=True):
+        if numbered and (counted := _count_from_midnight(change, wall[near], rows[near])):
+            utc[near[counted[0]]], impossible[near[counted[0]]] = counted[1], False
+            continue
+        inside = (wall[near] >= change.window[0]) & (wall[near] < change.window[1])
+        if not change.repeats:
+            impossible[near[inside]] = True
+        elif inside.any():
+            second = _second_pass(wall[near], rows[near], inside)
+            utc[near[inside][second]] += change.before - change.after
+    return utc, impossible
+
+
+def rows_near(changes: list[ClockChange], wall: Seconds) -> list[np.ndarray]:
+    """For each change, the rows within 26 hours of it, in the file's order."""
+    reach = 26 * 3600
+    edges = [change.window[0] + side for change in changes for side in (-reach, reach)]
+    if not edges:
+        return []
+    slots = np.searchsorted(edges, wall)
+    near = np.flatnonzero(slots & 1)
+    return [near[slots[near] == 2 * i + 1] for i in range(len(changes))]
+
+
+def _count_from_midnight(change: ClockChange, wall: Seconds, rows: RawRows) -> tuple[Mask, Seconds] | None:
+    """For a day numbered 1 to 23 or 1 to 25: its rows and their UTC. None if its numbers follow the clock."""
+    midnight = change.window[0] // DAY_SECONDS * DAY_SECONDS
+    spilt = np.zeros(len(wall), bool) if rows.spilt is None else rows.spilt
+    in_day = (wall - spilt * DAY_SECONDS) // DAY_SECONDS * DAY_SECONDS == midnight
+    filled = in_day & ~np.isnan(rows.values)
+    start, end = change.window
+    if change.repeats:
+        is_counted = (filled & spilt).any()
+    else:
+        in_last_hour = wall >= midnight + DAY_SECONDS - (end - start)
+        is_counted = (filled & (wall >= start) & (wall < end)).any() and not (filled & in_last_hour).any()
+    if not is_counted:
+        return None
+    utc = wall - change.before
+    extra = np.flatnonzero(filled & spilt)
+    # Some markets call the repeated hour 25, and list it where it happened.
+    if (
+        len(extra)
+        and 0 < extra[0] < len(wall) - 1
+        and start <= wall[extra[0] - 1] < end <= wall[extra[0] + 1]
+    ):
+        utc = np.where(wall < end, utc, wall - change.after)
+        utc[extra] = wall[extra] - midnight - DAY_SECONDS + start - change.after
+    return filled, utc[filled]
+
+
+def _second_pass(wall: Seconds, rows: RawRows, inside: Mask) -> Mask:
+    """Which of the rows inside a repeated hour belong to its second pass: by flag, else by order."""
+    if rows.repeated is not None and rows.repeated[inside].any():
+        flags_summer_time = rows.repeated[~inside].any()
+        return rows.repeated[inside] ^ flags_summer_time
+    forward = slice(None, None, -1 if np.sign(np.diff(wall)).sum() < 0 else 1)
+    times, values = wall[inside][forward], rows.values[inside][forward]
+    (turns,) = np.nonzero(np.diff(times) <= 0)
+    if len(turns) == 1 and len(np.unique(times)) < len(times):
+        return (np.arange(len(times)) > turns[0])[forward]
+    second = np.zeros(len(times), bool)
+    for time in np.unique(times):
+        first, *later = np.flatnonzero(times == time)
+        differs = values[later] != values[first]
+        second[later] = differs if differs.any() else True
+    return second[forward]
