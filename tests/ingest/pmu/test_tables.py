@@ -195,6 +195,7 @@ def test_local_stamps_pass_through_the_repeated_hour(shared_site, tmp_path, name
             'line 42: "noon" is not a time',
         ),
         (TABLE.assign(IA_mag=["1.5"] * 119 + ["1.x"]), 'line 121: "1.x" under IA_mag is not a number'),
+        (TABLE.assign(IA_mag="1.5 A"), 'line 2: "1.5 A" under IA_mag is not a number'),
         (TABLE[:1], "--rate"),
         (TABLE[["time"]].assign(price=np.arange(120)), "no name says what it measures"),
     ],

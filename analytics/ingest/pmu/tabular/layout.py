@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analytics.errors import FileError
-from analytics.frames import Signal
+from analytics.frames import MEASURED, Signal
 from analytics.ingest.pmu.c37118.decoding import distinct
 from analytics.ingest.pmu.file_names import without_date
 from analytics.ingest.pmu.names import describe, devices_of
@@ -45,7 +45,7 @@ class Layout:
         self._table, self._options = table, options
         free = [column for column in range(len(kinds)) if column not in times]
         named = {role: [column for column in free if self._has_role(column, role)] for role in _ROLES}
-        texts = [c for c in free if kinds[c] == "text" and not is_coded(table.first_rows.columns[c])]
+        texts = [c for c in free if kinds[c] == "text" and not self._is_meant_as_values(c)]
         numbers = [c for c in free if c not in (*texts, *named["pmu"], *named["tag"], *named["unit"])]
         filled = [c for c in numbers if kinds[c] != "empty" and c not in named["quality"]]
         is_generic = [column for column in filled if column in named["value"]]
@@ -59,7 +59,11 @@ class Layout:
             tags, is_generic, has_one_value = filled[:1], filled[1:], True
         # Beside named signals, a numeric ID counts rows, and a name is the PMU's.
         tag = next((column for column in tags if has_one_value or column in texts), None)
-        if tag is not None and pmu is None and any(self._is_signal(column, "frequency") for column in filled):
+        if (
+            tag is not None
+            and pmu is None
+            and any(self._quantity(column) == "frequency" for column in filled)
+        ):
             pmu, tag = tag, None
         unit = next(iter(named["unit"]), None) if has_one_value else None
         self.keys = {role: c for role, c in (("pmu", pmu), ("tag", tag), ("unit", unit)) if c is not None}
@@ -79,8 +83,15 @@ class Layout:
         bare = re.sub(r"\s*[\[(].*[\])]$", "", heading) if role == "value" else heading
         return bool(re.fullmatch(_ROLES[role], "".join(words_of(bare))))
 
-    def _is_signal(self, column: int, quantity: str) -> bool:
-        return describe(self._table.columns[column], self._options.signals).quantity == quantity
+    def _quantity(self, column: int) -> str:
+        return describe(self._table.columns[column], self._options.signals).quantity
+
+    def _is_meant_as_values(self, column: int) -> bool:
+        """Text under a signal's heading must get its error, and not pass for a remark."""
+        is_value = bool(self._table.columns[column]) and self._has_role(column, "value")
+        return (
+            is_value or self._quantity(column) in MEASURED or is_coded(self._table.first_rows.columns[column])
+        )
 
     def keys_of(self, rows: Rows) -> pa.Array:
         """Each row's key, dictionary-encoded."""
