@@ -33,7 +33,7 @@ def year_of(readings, year):
 
 
 def held_out_years():
-    """No limit was tuned on these. Zone 7 repeats zone 3."""
+    """The limits were chosen on other years of the zones and systems. Zone 7 repeats zone 3."""
     zones = [zone for zone in range(1, 21) if zone != 7]
     systems = [
         (real_data.pjm_load(), (2014, 2015, 2016, 2017)),

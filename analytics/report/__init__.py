@@ -1,1 +1,5 @@
-"""The morning report: result views in, one HTML page out."""
+"""The morning report: the result views of one night, as one HTML page."""
+
+from analytics.report.build import ReportSummary, write_report
+
+__all__ = ["ReportSummary", "write_report"]

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from analytics.errors import UsageError
 from analytics.methods.grid import case as mp
 from analytics.methods.grid.case_checks import checked_case
+from analytics.methods.grid.layout import lay_out
 from analytics.methods.grid.limits import case_limits
 from analytics.methods.grid.loading import scaled_loading
 from analytics.methods.grid.outages import study_outages
@@ -113,3 +115,15 @@ def test_a_transfer_needs_a_generator_and_a_load():
         largest_transfers(*solved(case, [1.0]), case.numbers == 4, case.numbers == 5)
     with pytest.raises(UsageError, match="sink has no load"):
         largest_transfers(*solved(case, [1.0]), case.numbers == 2, case.numbers == 4)
+
+
+@pytest.mark.parametrize(("size", "edges"), [(1, []), (3, []), (6, [(0, 1), (0, 2), (0, 3), (0, 3), (4, 5)])])
+def test_a_drawing_parts_every_bus_even_across_islands(size, edges):
+    points = lay_out(size, np.array(edges, np.intp))
+    assert points.shape == (size, 2)
+    assert (pdist(points) > 0.7).all()
+
+
+def test_a_ring_is_drawn_as_a_circle():
+    radii = np.linalg.norm(lay_out(12, np.array([(bus, (bus + 1) % 12) for bus in range(12)])), axis=1)
+    assert radii == pytest.approx(radii.mean(), rel=0.01)

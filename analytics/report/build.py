@@ -1,0 +1,116 @@
+"""From the database to a page on disk."""
+
+import base64
+import hashlib
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from importlib.resources import files
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from analytics import __version__
+from analytics.days import last_ended_day
+from analytics.errors import FileError
+from analytics.report import words
+from analytics.report.night import Night
+from analytics.report.parts import LEVELS, Chart, Finding, Section
+from analytics.report.sections import forecasts, health, networks, patterns, pmus
+from analytics.store.database import Database
+from analytics.store.report import latest_night, steady_connection
+from analytics.store.subjects import list_subjects, require_subjects
+
+SECTIONS = (
+    forecasts.forecasts,
+    patterns.irregular,
+    patterns.patterns,
+    pmus.pmus,
+    networks.networks,
+    health.quality,
+    health.jobs,
+)
+FINDINGS_A_SECTION, ROWS_A_TABLE = 5, 200
+
+
+@dataclass(frozen=True)
+class ReportSummary:
+    """`findings` holds all that needs attention, gravest first."""
+
+    path: Path
+    day: date
+    findings: list[Finding]
+
+
+def write_report(
+    database: Database, out: Path, day: date | None = None, *, only: Sequence[str] | None = None
+) -> ReportSummary:
+    """Write the page whole or not at all. `day` defaults to yesterday, or to the last night that has run."""
+    now = datetime.now(UTC)
+    with steady_connection(database) as connection:
+        subjects = require_subjects(connection, only) if only else list_subjects(connection)
+        zones = {subject.timezone for subject in subjects} or {"UTC"}
+        yesterday = min(last_ended_day(now, zone) for zone in zones)
+        shown = day or latest_night(connection) or yesterday
+        night = Night(connection, shown, list(only) if only else None, {own.name: own for own in subjects})
+        sections = [section(night) for section in SECTIONS]
+    if day is None and shown < yesterday:
+        late = f"no job has run for a later day than {words.day_name(shown)}"
+        sections[-1].findings.insert(0, Finding("warning", "Schedule", late))
+    for section in sections:
+        section.findings.sort(key=_gravity)
+    _write(out, _render(sections, shown, now, is_empty=not subjects))
+    findings = [finding for section in sections for finding in section.findings]
+    return ReportSummary(out, shown, sorted(findings, key=_gravity))
+
+
+def _gravity(finding: Finding) -> int:
+    return LEVELS.index(finding.level)
+
+
+def _render(sections: list[Section], day: date, now: datetime, *, is_empty: bool) -> str:
+    assets = files("analytics.report") / "assets"
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"cell": words.cell, "day_name": words.day_name, "base64": _base64}
+    environment.tests["chart"] = lambda block: isinstance(block, Chart)
+    has_results = any(section.panels or section.blocks for section in sections)
+    scripts = [get_plotlyjs(), (assets / "report.js").read_text("utf-8")] if has_results else []
+    leading = [
+        (section, finding) for section in sections for finding in section.findings[:FINDINGS_A_SECTION]
+    ]
+    return environment.from_string((assets / "report.html").read_text("utf-8")).render(
+        day=day,
+        now=now,
+        version=__version__,
+        is_empty=is_empty,
+        sections=sections,
+        leading=sorted(leading, key=lambda pair: _gravity(pair[1])),
+        most_findings=FINDINGS_A_SECTION,
+        most_rows=ROWS_A_TABLE,
+        style=(assets / "report.css").read_text("utf-8"),
+        scripts=scripts,
+        script_hashes=[hashlib.sha256(script.encode()).digest() for script in scripts],
+    )
+
+
+def _base64(content: str | bytes) -> str:
+    # The byte order mark makes Excel read a download as UTF-8.
+    return base64.b64encode(content.encode("utf-8-sig") if isinstance(content, str) else content).decode()
+
+
+def _write(out: Path, page: str) -> None:
+    draft = out.parent / f".{out.name}.{os.getpid()}"
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(page, encoding="utf-8")
+            draft.replace(out)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise FileError(out, f"the report cannot be written: {error.strerror}. Pass another --out.") from None

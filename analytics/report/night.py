@@ -1,0 +1,47 @@
+"""The night that a report is about, and the choice of subjects to draw."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from analytics.report.words import natural_order
+from analytics.store.report import NightReader, Row
+from analytics.subjects import Subject
+
+MOST_SERIES, MOST_PMUS, MOST_NETWORKS = 30, 8, 5
+
+
+@dataclass(frozen=True)
+class Night(NightReader):
+    subjects: dict[str, Subject]
+
+    @cached_property
+    def runs(self) -> list[Row]:
+        return self.rows("runs")
+
+    @cached_property
+    def fleet(self) -> list[Row]:
+        return self.rows("fleet")
+
+    def finished(self, job: str) -> list[str]:
+        return [run.subject for run in self.runs if run.job == job and run.status in ("ok", "stale")]
+
+    def choose(self, names: Iterable[str], most: int, *, first: Iterable[str] = ()) -> list[str]:
+        """The subjects to draw: those in `first`, then the others by name. All that were asked for by name."""
+        ordered = dict.fromkeys(sorted(names, key=natural_order))
+        chosen = list(dict.fromkeys([*(name for name in first if name in ordered), *ordered]))
+        return chosen if self.only else chosen[:most]
+
+
+def shown_of(shown: int, total: int) -> str:
+    if shown >= total:
+        return ""
+    return f"{shown} of {total:,} are drawn, findings first. For others, run gridnight report --only NAME."
+
+
+def grouped(rows: Iterable[Row], column: str) -> defaultdict[Row, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[getattr(row, column)].append(row)
+    return groups

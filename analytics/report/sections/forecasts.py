@@ -1,0 +1,130 @@
+"""Tomorrow's forecast, its band, and how the last two weeks' forecasts did."""
+
+from datetime import timedelta
+from itertools import cycle
+from statistics import fmean
+
+from analytics.days import DAY, day_end
+from analytics.report.figures import BLUE, GREY, INK, PALETTE, Trace, axis, band, clock, figure, line
+from analytics.report.night import MOST_SERIES, Night, grouped, shown_of
+from analytics.report.parts import Block, Chart, Finding, Panel, Section, Table
+from analytics.report.words import amount, count, day_name, natural_order, number, short_day
+from analytics.store.report import Row
+
+MISSED_COVERAGE_PCT, MISSED_SMAPE_PCT = 25, 15
+
+
+def forecasts(night: Night) -> Section:
+    section = Section("forecasts", "Forecasts", "No forecast was made for this night.")
+    names = night.finished("forecast")
+    scored = night.rows("closest_forecasts")
+    section.findings = [
+        Finding("notice", row.series, _miss(row))
+        for row in sorted(scored, key=lambda row: -row.smape)
+        if row.coverage < MISSED_COVERAGE_PCT and row.smape > MISSED_SMAPE_PCT
+    ]
+    # The section opens on an ordinary forecast, so the misses keep their place by name.
+    missed = [finding.subject for finding in section.findings[: MOST_SERIES // 3]]
+    drawn = sorted(night.choose(names, MOST_SERIES, first=missed), key=natural_order)
+    summary = []
+    for name in drawn:
+        if issued := night.rows("best_forecast", name=name):
+            panel, row = _panel(night, name, issued)
+            section.panels.append(panel)
+            summary.append(row)
+    if len(summary) > 1:
+        columns = ("Series", "Model", "Peak", "Lowest", "Mean", "Unit", "Peak at", "MAPE, %", "In band, %")
+        note = "The errors are those of the last 14 days, a day ahead."
+        section.blocks.append(Table(f"Forecasts for {day_name(night.day + DAY)}", columns, summary, note))
+    if names:
+        section.headline, section.detail = f"{len(names):,}", f"series, for {short_day(night.day + DAY)}"
+        section.note = shown_of(len(drawn), len(names))
+    return section
+
+
+def _miss(row: Row) -> str:
+    side = "high" if row.bias > 0 else "low"
+    return (
+        f"the closest forecast of the day ({row.model}) ran {amount(abs(row.bias), row.unit)} {side}, "
+        f"with {row.coverage:.0f} % of readings in its band"
+    )
+
+
+def _panel(night: Night, name: str, issued: list[Row]) -> tuple[Panel, list[object]]:
+    tomorrow = [row for row in issued if row.days_ahead == issued[0].days_ahead]
+    peak = max(tomorrow, key=lambda row: row.value)
+    accuracy = grouped(night.rows("accuracy", name=name), "model")
+    own = accuracy.get(peak.model, [])
+    mape = fmean(day.mape for day in own) if own and all(day.mape is not None for day in own) else None
+    coverage = fmean(day.coverage for day in own) if own else None
+    values = [row.value for row in tomorrow]
+    facts = {
+        f"Peak on {short_day(peak.local_date)}, at {peak.local_time:%H:%M}": amount(peak.value, peak.unit),
+        "Its band, p10 to p90": f"{number(peak.p10)} – {amount(peak.p90, peak.unit)}",
+        f"Model; weather {peak.weather_basis}": peak.model_used,
+    }
+    blocks: list[Block] = [_outlook(night, name, issued, span=8 if accuracy else 12)]
+    if own:
+        error = amount(fmean(day.mae for day in own), peak.unit) if mape is None else amount(mape, "%")
+        facts[f"Mean error over {count(len(own), 'day')}"] = error
+        facts["Readings in the band; aim 80 %"] = f"{coverage:.0f} %"
+    if accuracy:
+        blocks.append(_errors(accuracy, peak.model, peak.unit))
+    sizes = [peak.value, min(values), fmean(values), peak.unit, f"{peak.local_time:%H:%M}"]
+    return Panel(name, facts, blocks), [name, peak.model_used, *sizes, mape, coverage]
+
+
+def _outlook(night: Night, name: str, issued: list[Row], *, span: int) -> Chart:
+    subject, first = night.subjects[name], issued[0]
+    start, end = (day_end(day, subject.timezone) for day in (night.day - 3 * DAY, night.day))
+    past = night.rows("past_forecasts", name=name, model=first.model)
+    times = clock(row.local_time for row in issued)
+    traces = [
+        _actual(night.rows("readings", name=name, start=start, end=end)),
+        line("Forecast", times, (row.value for row in issued), BLUE, width=2.5),
+        band("p10 to p90", times, [row.p10 for row in issued], [row.p90 for row in issued], BLUE),
+    ]
+    if past:
+        earlier = clock(row.local_time for row in past)
+        traces.append(
+            line("Forecast a day ahead", earlier, (row.value for row in past), BLUE, dash="dot", width=1.5)
+        )
+    made = {"type": "line", "x0": times[0], "x1": times[0], "yref": "paper", "y0": 0, "y1": 1}
+    drawing = figure(
+        traces,
+        height=330,
+        xaxis=axis(
+            f"Local time, {subject.timezone}", tickformat="%a %-d %b", hoverformat="%a %H:%M", dtick=864e5
+        ),
+        yaxis=axis(first.unit),
+        shapes=[made | {"line": {"color": GREY, "width": 1, "dash": "dash"}}],
+    )
+    return Chart("The last three days and the next two", drawing, first.note or "", span)
+
+
+def _actual(readings: list[Row]) -> Trace:
+    """A line that breaks at each gap."""
+    points = []
+    for row, following in zip(readings, [*readings[1:], None], strict=False):
+        points.append((row.local_time, row.value))
+        end = row.local_time + timedelta(minutes=row.interval_minutes)
+        if following and following.local_time > end:
+            points.append((end, None))
+    return line("Actual", clock(time for time, _ in points), (value for _, value in points), INK, width=1.5)
+
+
+def _errors(accuracy: dict[str, list[Row]], chosen: str, unit: str | None) -> Chart:
+    in_percent = all(day.mape is not None for days in accuracy.values() for day in days)
+    traces, colours = [], cycle(PALETTE[1:])
+    for model, days in accuracy.items():
+        colour = BLUE if model == chosen else GREY if model == "baseline" else next(colours)
+        errors = (day.mape if in_percent else day.mae for day in days)
+        traces.append(line(model, [str(day.day) for day in days], errors, colour) | {"mode": "lines+markers"})
+    days_scored = max(map(len, accuracy.values()))
+    drawing = figure(
+        traces,
+        height=330,
+        xaxis=axis("Day", tickformat="%-d %b", dtick=864e5 * (1 + days_scored // 5)),
+        yaxis=axis("MAPE, %" if in_percent else f"Mean error, {unit or 'absolute'}", rangemode="tozero"),
+    )
+    return Chart("Error a day ahead, by model", drawing, span=4)

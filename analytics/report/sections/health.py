@@ -1,0 +1,123 @@
+"""Data quality, and whether the jobs ran."""
+
+from collections import Counter
+
+from analytics.report.figures import AMBER, GREEN, GREY, RED, axis, figure
+from analytics.report.night import Night, grouped
+from analytics.report.parts import Chart, Finding, Section, Table
+from analytics.report.words import count, day_name, natural_order
+from analytics.store.report import Row
+
+STATUS_COLOURS = {"ok": GREEN, "skipped": GREY, "stale": AMBER, "failed": RED}
+POOR_COMPLETENESS_PCT = 90
+
+
+def quality(night: Night) -> Section:
+    section = Section("quality", "Data quality", "Data quality was not assessed for this night.")
+    series, pmus = night.rows("series_quality"), night.rows("pmu_quality")
+    if not series and not pmus:
+        return section
+    section.empty = "Every series is complete, with no suspect reading."
+    unsound = [row for row in series if not row.is_sound]
+    for row in unsound:
+        is_poor = (row.completeness_pct or 0) < POOR_COMPLETENESS_PCT
+        section.findings.append(Finding("warning" if is_poor else "notice", row.series, _faults(row)))
+    for row in pmus:
+        if row.grade in ("poor", "offline"):
+            text = (
+                f"{row.completeness_pct:.0f} % of the day's frames came" if row.frames_received else "offline"
+            )
+            section.findings.append(Finding("notice" if row.frames_received else "warning", row.pmu, text))
+    total = len(series) + len(pmus)
+    section.headline = f"{total - len(section.findings):,} of {total:,}"
+    section.detail = "sources complete and sound"
+    span = 6 if unsound and pmus else 12
+    if unsound:
+        rows = [(row.series, row.completeness_pct, _faults(row)) for row in unsound]
+        section.blocks.append(
+            Table("Series with faults", ("Series", "Complete, %", "Faults"), rows, span=span)
+        )
+    elif series:
+        section.note = section.empty
+    if pmus:
+        grades = [(row.pmu, row.grade, row.completeness_pct, row.correctness_pct) for row in pmus]
+        grades.sort(key=lambda row: row[2])
+        section.blocks.append(Table("PMUs", ("PMU", "Grade", "Complete, %", "Usable, %"), grades, span=span))
+    return section
+
+
+def _faults(row: Row) -> str:
+    if not row.reported:
+        return "no reading all day"
+    counts = {
+        "missing": row.expected - row.reported,
+        "at zero": row.zeros,
+        "stuck": row.flat,
+        "spiking": row.spikes,
+        "doubled": row.doubled,
+    }
+    faults = [f"{count(size, 'reading')} {kind}" for kind, size in counts.items() if size]
+    return ", ".join(faults + ["its level stepped in the last week"] * row.level_shift)
+
+
+def jobs(night: Night) -> Section:
+    section = Section("jobs", "Job health", "No job has run in the two weeks up to this night.")
+    needing_work = night.rows("runs_needing_work")
+    section.findings = _job_findings(night, needing_work)
+    if night.runs:
+        section.headline = f"{sum(run.status == 'ok' for run in night.runs):,} of {len(night.runs):,}"
+        section.detail = "units of work done"
+        rows = []
+        for job, runs in sorted(grouped(night.runs, "job").items()):
+            statuses = Counter(run.status for run in runs)
+            rows.append(
+                (job, *(statuses[status] for status in STATUS_COLOURS), sum(run.seconds for run in runs))
+            )
+        columns = ("Job", "OK", "Skipped", "Stale", "Failed", "Seconds")
+        section.blocks.append(Table("This night", columns, rows, span=6))
+    if history := night.rows("run_history"):
+        section.blocks.append(_history(history))
+    if problems := needing_work + [run for run in night.runs if run.status == "skipped"]:
+        listed = [
+            (getattr(run, "day", night.day), run.job, run.subject, run.status, run.message)
+            for run in problems
+        ]
+        section.blocks.append(Table("Units not done", ("Day", "Job", "Subject", "Status", "Why"), listed))
+    return section
+
+
+def _job_findings(night: Night, needing_work: list[Row]) -> list[Finding]:
+    findings = []
+    by_status = grouped(needing_work, "status")
+    for job, (latest, *others) in grouped(by_status["failed"], "job").items():
+        more = f" ({count(len(others), 'more failure')} in two weeks)" if others else ""
+        text = f"failed for {latest.subject} on {day_name(latest.day)}: {(latest.message or '')[:200]}{more}"
+        findings.append(Finding("critical" if latest.day == night.day else "warning", job, text))
+    for job, runs in grouped(by_status["stale"], "job").items():
+        findings.append(
+            Finding("notice", job, f"{count(len(runs), 'unit')} read data that has since changed")
+        )
+    for job, runs in grouped((run for run in night.runs if run.status == "skipped"), "job").items():
+        text = f"skipped for {count(len(runs), 'subject')}, such as {runs[0].subject}: {runs[0].message}"
+        findings.append(Finding("notice", job, text))
+    ran = {run.subject for run in night.runs}
+    if idle := sorted(set(night.subjects) - ran, key=natural_order):
+        text = f"nothing ran for {count(len(idle), 'subject')}, such as {idle[0]}"
+        findings.append(Finding("notice" if ran else "critical", day_name(night.day), text))
+    return findings
+
+
+def _history(history: list[Row]) -> Chart:
+    by_status = grouped(history, "status")
+    traces = [
+        {"type": "bar", "name": status, "marker": {"color": colour}, "width": 0.8 * 864e5}
+        | {"x": [str(row.day) for row in by_status[status]], "y": [row.units for row in by_status[status]]}
+        for status, colour in STATUS_COLOURS.items()
+        if by_status[status]
+    ]
+    days = axis("Night", tickformat="%-d %b", dtick=2 * 864e5)
+    return Chart(
+        "The last two weeks",
+        figure(traces, height=240, barmode="stack", xaxis=days, yaxis=axis("Units")),
+        span=6,
+    )
