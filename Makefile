@@ -10,7 +10,7 @@ demo: install
 
 test: .venv/.dev
 	scripts/test-tools.sh
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -28,6 +28,7 @@ pins: install
 	PYTHON=$(PYTHON) scripts/install.sh -r requirements.txt -e .
 	touch $@
 
-.venv/.dev: .venv/.runtime requirements-dev.txt
+.venv/.dev: .venv/.runtime requirements-dev.txt requirements-neural.txt
 	scripts/install.sh -r requirements-dev.txt
+	$(BIN)/pip install --quiet -r requirements-neural.txt
 	touch $@

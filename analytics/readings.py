@@ -72,7 +72,7 @@ class Readings:
     def day_and_slot(self) -> tuple[NDArray[np.datetime64], NDArray[np.int64]]:
         """Each interval's local day, and its place in that day by the wall clock."""
         days = self.local_times.astype("datetime64[D]")
-        slots = (self.local_times - days) // np.timedelta64(self.resolution)
+        slots = (self.local_times - days) // np.timedelta64(int(self.resolution.total_seconds()), "s")
         return days, np.minimum(slots, self.per_day - 1)
 
     def by_day(self) -> DayTable:

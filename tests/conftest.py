@@ -57,6 +57,22 @@ def new_site(server, tmp_path_factory):
     return make
 
 
+@pytest.fixture(scope="session")
+def demo_site(new_site):
+    """After `gridnight demo`, whose output is its `demo_output`. Shared, so tests only read it."""
+    site = new_site()
+    site.demo_output = site.cli("demo")
+    return site
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A module stays on one worker, and so do all tests of the demo: each costly fixture is built once."""
+    for item in items:
+        is_of_demo = "demo_site" in item.fixturenames
+        item.add_marker(pytest.mark.xdist_group("demo" if is_of_demo else item.module.__name__))
+
+
 @pytest.fixture
 def site(new_site, server):
     site = new_site()

@@ -63,7 +63,9 @@ def load_drop_folder(database: Database, settings: Settings) -> list[Dropped]:
     loaders = [(pattern, _loader(database, settings, pattern, options)) for pattern, options in patterns]
     folder = drop_folder(settings)
     if settings.drop.folder and not folder.is_dir():
-        raise UsageError(f"The drop folder {folder} does not exist. Create or mount it, or change drop.folder.")
+        raise UsageError(
+            f"The drop folder {folder} does not exist. Create or mount it, or change drop.folder."
+        )
     folder.mkdir(parents=True, exist_ok=True)
     outcomes = []
     with file_lock(folder / ".lock"):
@@ -143,7 +145,9 @@ def _load_and_file(folder: Path, path: Path, load: Loader) -> Dropped:
         outcome = Dropped(path, error=str(error))
     except Exception as error:  # one file must not block the folder night after night
         log.debug("%s failed", path, exc_info=True)
-        outcome = Dropped(path, error=str(FileError(path, f"it could not be read ({error!r}). Export it again.")))
+        outcome = Dropped(
+            path, error=str(FileError(path, f"it could not be read ({error!r}). Export it again."))
+        )
     if _state(path) == before:
         moved = _move(path, folder / (FAILED if outcome.error else LOADED) / path.relative_to(folder))
         if outcome.error:

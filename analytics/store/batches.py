@@ -73,6 +73,12 @@ def lock_loads(connection: Connection, kind: SubjectKind) -> None:
     connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('gridnight load ' || %s, 0))", [kind])
 
 
+def sources_of(connection: Connection, subject_id: int) -> list[str]:
+    """Where a subject's data came from."""
+    query = "SELECT DISTINCT source FROM changes JOIN batches ON id = batch_id WHERE subject_id = %s"
+    return [source for (source,) in connection.execute(query, [subject_id])]
+
+
 def _has_new_refusals(batch: Batch) -> bool:
     query = """
         SELECT EXISTS (

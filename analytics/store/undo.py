@@ -18,19 +18,26 @@ def undo_batch(connection: Connection, batch: int) -> str:
         if kind is None:
             raise UsageError(f'There is no batch {batch}. List them with: gridnight sql "TABLE bi.batches"')
         lock_loads(connection, kind)
-        ((source, undone_at),) = connection.execute("SELECT source, undone_at FROM batches WHERE id = %s", [batch])
+        ((source, undone_at),) = connection.execute(
+            "SELECT source, undone_at FROM batches WHERE id = %s", [batch]
+        )
         if undone_at:
-            raise UsageError(f"Batch {batch} was undone on {undone_at:%Y-%m-%d}. Load {source} again to redo it.")
+            raise UsageError(
+                f"Batch {batch} was undone on {undone_at:%Y-%m-%d}. Load {source} again to redo it."
+            )
         if kind == "pmu":
             undo_pmu_batch(connection, batch)
             return source
-        changes = connection.execute("SELECT subject_id, span FROM changes WHERE batch_id = %s", [batch]).fetchall()
+        changes = connection.execute(
+            "SELECT subject_id, span FROM changes WHERE batch_id = %s", [batch]
+        ).fetchall()
         subjects = [subject for subject, _ in changes]
         if kind == "series":
             _restore_readings(connection, batch, subjects)
         connection.execute("UPDATE batches SET undone_at = now() WHERE id = %s", [batch])
         connection.execute(
-            "CALL record_changes(NULL, %s::integer[], %s::tstzrange[])", [subjects, [span for _, span in changes]]
+            "CALL record_changes(NULL, %s::integer[], %s::tstzrange[])",
+            [subjects, [span for _, span in changes]],
         )
         _forget_unused_series(connection, subjects)
     return source
@@ -92,9 +99,13 @@ def _forget_unused_series(connection: Connection, subjects: list[int]) -> None:
         [subjects],
     )
     for statement in (
-        "UPDATE refused_rows SET subject_id = NULL WHERE subject_id = ANY (%s)",
-        "DELETE FROM changes WHERE subject_id = ANY (%s)",
-        "DELETE FROM series WHERE subject_id = ANY (%s)",
-        "DELETE FROM subjects WHERE id = ANY (%s)",
-    ) if unused else ():
+        (
+            "UPDATE refused_rows SET subject_id = NULL WHERE subject_id = ANY (%s)",
+            "DELETE FROM changes WHERE subject_id = ANY (%s)",
+            "DELETE FROM series WHERE subject_id = ANY (%s)",
+            "DELETE FROM subjects WHERE id = ANY (%s)",
+        )
+        if unused
+        else ()
+    ):
         connection.execute(statement, [unused])

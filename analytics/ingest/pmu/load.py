@@ -48,12 +48,20 @@ class Loaded:
 
 
 def load_pmu_file(
-    connection: Connection, path: Path, options: PmuOptions, *, dry_run: bool = False
+    connection: Connection,
+    path: Path,
+    options: PmuOptions,
+    *,
+    source: str | None = None,
+    dry_run: bool = False,
 ) -> Loaded:
     """Load a file of any known PMU format. A dry run does all the same work, and rolls it back."""
     known = find_subject(connection, options.name) if options.name else None
     reading = replace(options, zone=options.zone or (known.timezone if known else None))
-    with connection.transaction(force_rollback=dry_run), open_batch(connection, "pmu", str(path)) as batch:
+    with (
+        connection.transaction(force_rollback=dry_run),
+        open_batch(connection, "pmu", source or str(path)) as batch,
+    ):
         loader = _Loader(batch, options)
         with _as_file_errors(path):
             for item in read_file(path, reading):

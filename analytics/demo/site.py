@@ -1,0 +1,95 @@
+"""Load the demo's data, and run a week."""
+
+import logging
+import tempfile
+from datetime import date, timedelta
+from pathlib import Path
+
+from pypower.case24_ieee_rts import case24_ieee_rts
+
+from analytics.days import day_start
+from analytics.demo import gefcom
+from analytics.errors import GridnightError
+from analytics.ingest.network.load import load_network
+from analytics.ingest.pmu.load import load_pmu_file
+from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.series.load import load_series
+from analytics.ingest.series.options import SeriesOptions
+from analytics.jobs.runner import Progress, Runner, Summary
+from analytics.jobs.subject_settings import set_subject
+from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
+from analytics.settings import Settings
+from analytics.store.batches import sources_of
+from analytics.store.database import Database
+from analytics.store.subjects import list_subjects
+
+FIRST_DAY, LAST_DAY = date(2008, 5, 25), date(2008, 5, 31)
+ZONES = [f"zone_{number}" for number in range(1, 21)]
+STATIONS = [f"station_{number}" for number in range(1, 12)]
+PMU, NETWORK = "simulated_pmu", "ieee_rts_24"
+
+# GEFCom2012 names no zone, and has 24 hours on every day.
+_CLOCK = "Etc/GMT+5"
+_SOURCE = "demo: "
+
+log = logging.getLogger(__name__)
+
+
+def fill(
+    database: Database, *, workers: int = 1, cache: Path | None = None, progress: Progress | None = None
+) -> Summary:
+    """Safe to repeat: what is loaded or done already is left alone."""
+    _check_names_are_free(database)
+    with tempfile.TemporaryDirectory() as folder:
+        _load_series(database, cache or Settings().cache_dir, Path(folder))
+        _load_pmu(database, Path(folder))
+    log.info("Loading the IEEE 24-bus test system, with %s as its load", ZONES[0])
+    load_network(database, NETWORK, case24_ieee_rts(), source=f"{_SOURCE}PYPOWER case24_ieee_rts")
+    set_subject(database, NETWORK, {"load": ZONES[0], "grid.contingencies": "true"})
+    for zone in ZONES:
+        set_subject(database, zone, {"weather": "auto", "calendar": "US"})
+
+    log.info("Running %s to %s", FIRST_DAY, LAST_DAY)
+    runner = Runner(database, workers=workers, progress=progress or Progress())
+    # The data set has no weather forecasts, so the temperatures that came stand in for them.
+    return runner.backfill(
+        first=FIRST_DAY, last=LAST_DAY, only=[*ZONES, *STATIONS, PMU, NETWORK], observed_weather=True
+    )
+
+
+def _check_names_are_free(database: Database) -> None:
+    with database.connect() as connection:
+        for subject in list_subjects(connection, names=[*ZONES, *STATIONS, PMU, NETWORK]):
+            if not any(source.startswith(_SOURCE) for source in sources_of(connection, subject.id)):
+                raise GridnightError(
+                    f'This database has your own "{subject.name}", and the demo would write into it. '
+                    "Give the demo its own: unset GRIDNIGHT_DATABASE_URL, and set GRIDNIGHT_HOME to a new folder."
+                )
+
+
+def _load_series(database: Database, cache: Path, folder: Path) -> None:
+    log.info(
+        "Loading GEFCom2012 (Hong, Pinson and Fan): %d zones, %d weather stations", len(ZONES), len(STATIONS)
+    )
+    gefcom.unpack_gefcom(cache, folder)
+    for name, options in (
+        (gefcom.LOAD, SeriesOptions(name="zone", unit="kW", tz=_CLOCK)),
+        (gefcom.TEMPERATURES, SeriesOptions(name="station", kind="temperature", unit="F", tz=_CLOCK)),
+    ):
+        load_series(database, folder / name, options, source=f"{_SOURCE}GEFCom2012 {name}")
+
+
+def _load_pmu(database: Database, folder: Path) -> None:
+    log.info("Loading a simulated PMU: two hours a day, with a fault on the last")
+    options = PmuOptions(name=PMU, zone=_CLOCK, nominal_voltage=NOMINAL_VOLTAGE)
+    last_noon = day_start(LAST_DAY, _CLOCK) + timedelta(hours=12)
+    episodes = [
+        Episode("light_load", last_noon - timedelta(days=3, minutes=-30), timedelta(minutes=25)),
+        Episode("heavy_load", last_noon + timedelta(minutes=20), timedelta(minutes=25)),
+        Episode("fault", last_noon + timedelta(minutes=82), timedelta(milliseconds=200)),
+    ]
+    file = folder / "simulated.parquet"
+    for days_back in range((LAST_DAY - FIRST_DAY).days, -1, -1):
+        simulate_pmu(last_noon - timedelta(days=days_back), timedelta(hours=2), episodes).to_parquet(file)
+        with database.connect() as connection:
+            load_pmu_file(connection, file, options, source=f"{_SOURCE}simulated PMU")
