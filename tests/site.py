@@ -33,7 +33,9 @@ def simulated_load(first, days, *, zone="UTC", minutes=60, level=1000.0, seed=0)
     edges = (to_datetime64(day_start(day, zone)) for day in (start, start + DAY * days))
     times = np.arange(*edges, np.timedelta64(minutes, "m"))
     local = pd.DatetimeIndex(Readings(times, np.zeros(len(times)), step, zone).local_times)
-    shape = 1 - 0.25 * np.cos((local.hour + local.minute / 60 - 3) * np.pi / 12) - 0.12 * (local.day_of_week >= 5)
+    shape = (
+        1 - 0.25 * np.cos((local.hour + local.minute / 60 - 3) * np.pi / 12) - 0.12 * (local.day_of_week >= 5)
+    )
     noise = np.random.default_rng(seed).normal(1, 0.01, len(times))
     return Readings(times, level * shape.to_numpy() * noise, step, zone)
 

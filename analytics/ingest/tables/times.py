@@ -26,6 +26,13 @@ _PARTS = (
     r"^(?:(?P<date>.*?)(?:,? +|T|_))??(?P<clock>\d{1,2}:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d+))?"
     r"(?P<rest>.*?)(?P<range> +(?:-|–|to|bis) +\d.*)?$"
 )
+# Rarer ways to write a clock: 20240131T1500, 3 pm, 31JAN2024:15:00, 15.00.00 and 15h00.
+_RESPELLINGS = (
+    (r"^(\d{8})[T ](\d\d)(\d\d)(\d\d)?", r"\1 \2:\3:\4"),
+    (r"(?i)((?:^| )\d{1,2})( ?[ap]m)$", r"\1:00\2"),
+    (r"^(\d\d?[A-Za-z]{3}\d{2,4}):", r"\1 "),
+    (r"(\d[ T]\d\d?)[.h](\d\d)(?:\.(\d\d))?$", r"\1:\2:\3"),
+)
 # Marks of the second pass through the hour that the clock repeats.
 _REPEAT_MARKS = ("dst", "*", "x", "b")
 
@@ -135,8 +142,8 @@ class TimeReader:
     def _split(self, texts: pa.Array) -> tuple[pa.Array, pa.Array, NDArray[np.int64], pa.Array]:
         if not pc.all(pc.string_is_ascii(texts)).as_py():
             texts = pc.utf8_normalize(texts, "NFKC")
-        texts = pc.replace_substring_regex(texts, r"^(\d{8})[T ](\d\d)(\d\d)(\d\d)?", r"\1 \2:\3:\4")
-        texts = pc.replace_substring_regex(texts, r"(?i)((?:^| )\d{1,2})( ?[ap]m)$", r"\1:00\2")
+        for pattern, plain in _RESPELLINGS:
+            texts = pc.replace_substring_regex(texts, pattern, plain)
         parts = pc.extract_regex(texts, _PARTS)
         timed = parts.is_valid()
         self.has_ranges |= bool(pc.any(pc.and_(timed, pc.not_equal(parts.field("range"), ""))).as_py())

@@ -80,7 +80,10 @@ def _holds(sample: list[str], may_be_time: bool) -> Holds:
         return "text"
     if all(_CLOCK.match(cell) for cell in cells):
         return "clock"
-    has_clock = any(re.search(r":\d\d|\d[T ]\d{4}|(?i:[ap]m)$", c) and not _MIDNIGHT.search(c) for c in cells)
+    has_clock = any(
+        re.search(r":\d\d|\d[T ]\d\d(\d\d|[.h]\d\d|$)|(?i:[ap]m)$", c) and not _MIDNIGHT.search(c)
+        for c in cells
+    )
     return "stamp" if has_clock else "date"
 
 

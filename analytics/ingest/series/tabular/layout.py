@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.tabular.columns import Column, find_column, list_columns, profile_columns
@@ -23,6 +22,7 @@ _CALENDAR = (
     "workday duration interval length period minutes seconds row index unnamed 0 lat latitude lon longitude"
 )
 _REMARKS = "flag quality status verified validated category note notes comment remarks cost charge version"
+_MOSTLY = 0.7
 
 
 @dataclass(frozen=True)
@@ -89,30 +89,19 @@ def _possible_keys(
     table: Table, time: TimeColumns, columns: Sequence[Column], *, has_values: bool
 ) -> list[Column]:
     rows = table.first_rows
-    parts = [*time.parts, *([time.issued] if time.issued else [])]
-    stamps = pa.table({str(column.index): rows.columns[column.index] for column in parts})
-    times_repeat = len(stamps.group_by(stamps.column_names, use_threads=False).aggregate([])) < 0.7 * len(
-        rows
-    )
+    stamps = [*time.parts, *([time.issued] if time.issued else [])]
 
-    def can_be_key(column: Column) -> bool:
-        is_row_id = pc.count_distinct(rows.columns[column.index]).as_py() > max(1, len(rows) / 2)
-        return times_repeat or not is_row_id
+    def distinct_share(*chosen: Column) -> float:
+        cells = pa.table({str(column.index): rows.columns[column.index] for column in chosen})
+        return len(cells.group_by(cells.column_names, use_threads=False).aggregate([])) / len(rows)
 
     numbers = [column for column in columns if column.holds == "number"]
-    whole = [column for column in numbers[: None if has_values else -1] if column.holds_whole_numbers]
-    keys = [column for column in columns if column.holds == "text"]
-    keys += [
-        column
-        for column in numbers
-        if column.holds_whole_numbers and names_series(column) and (has_values or len(numbers) > 1)
-    ]
-    if times_repeat and not any(len(column.sample) > 1 for column in keys):
-        keys += [column for column in whole if not column.says_only(_CALENDAR) and _recurs(table, column)][:1]
-    return sorted(filter(can_be_key, keys), key=lambda column: (column.holds != "text", column.index))
-
-
-def _recurs(table: Table, column: Column) -> bool:
-    """An id comes back row after row; a reading in a file pasted together twice does not."""
-    rows = table.first_rows
-    return 1 < pc.count_distinct(rows.columns[column.index]).as_py() <= len(rows) / 3
+    whole = [column for column in numbers if column.holds_whole_numbers and (has_values or len(numbers) > 1)]
+    keys = [column for column in columns if column.holds == "text"] + list(filter(names_series, whole))
+    if distinct_share(*stamps) > _MOSTLY:
+        # With no two series side by side, a column that differs on every row numbers the rows.
+        return [column for column in keys if len(rows) == 1 or distinct_share(column) <= 0.5]
+    if distinct_share(*stamps, *keys) <= _MOSTLY:
+        unheaded = (c for c in whole if not c.says_only(_CALENDAR) and distinct_share(c) <= 1 / 3)
+        keys += [column for column in unheaded if distinct_share(*stamps, *keys, column) > _MOSTLY][:1]
+    return keys
