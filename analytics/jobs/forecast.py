@@ -1,39 +1,48 @@
 """The forecast job: each chosen model's forecast of the next two days, with a p10-p90 band."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, astuple
 from datetime import date
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from analytics.days import DAY, day_end
-from analytics.errors import NotEnoughDataError, UsageError
+from analytics.errors import NotEnoughDataError
 from analytics.jobs.forecast_evidence import read_evidence, stations_of
 from analytics.jobs.history import History
 from analytics.jobs.job import Job, Result, Unit
 from analytics.jobs.options import CommaSeparated, JobSettings, SubjectOptions
+from analytics.methods.forecasting.calendar import Ints
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, FORECAST, RECENT_DAYS, Situation
 from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
 from analytics.methods.forecasting.model import Model, State
-from analytics.methods.forecasting.registry import model_named
-from analytics.readings import to_datetime64
+from analytics.methods.forecasting.outlook import Outlook
+from analytics.methods.forecasting.registry import MODELS
+from analytics.readings import Readings, to_datetime64
 
 STATE_VERSION = 1
 """Raise it when a model's stored arrays change their meaning."""
 
 
-class ForecastSettings(JobSettings):
-    models: Annotated[tuple[str, ...], CommaSeparated] = Field(("rfsrima", "blend"), min_length=1)
-    refit_days: int = Field(14, ge=1, le=28)
+def known_models(models: Collection[str], kind: str) -> AfterValidator:
+    """Checks a setting that lists models, and drops repeats."""
 
-    @field_validator("models")
-    @classmethod
-    def _check_models(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        try:
-            return tuple(model_named(name).name for name in names)
-        except UsageError as error:
-            raise ValueError(str(error).removesuffix(".")) from None
+    def check(names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in models:
+                raise ValueError(f'"{name}" is not {kind} model. Choose from {", ".join(models)}')
+        return tuple(dict.fromkeys(names))
+
+    return AfterValidator(check)
+
+
+class ForecastSettings(JobSettings):
+    models: Annotated[tuple[str, ...], CommaSeparated, known_models(MODELS, "a forecast")] = Field(
+        ("rfsrima", "blend"), min_length=1
+    )
+    refit_days: int = Field(14, ge=1, le=28)
 
     @property
     def models_and_baseline(self) -> list[str]:
@@ -45,7 +54,10 @@ def run(unit: Unit, history: History, settings: ForecastSettings) -> Result:
     stations, ranking = stations_of(history, unit.options)
     night = open_night(history, unit.options, stations, settings.refit_days)
     forecasts = [night.issue(name) for name in settings.models_and_baseline]
-    result = Result(_summary(forecasts))
+    unused = [name for name in unit.options.weather if name not in ("auto", *stations)]
+    result = Result(
+        summary(forecasts, *(f"{name} is not a temperature, so it was not used" for name in unused))
+    )
     for forecast in forecasts:
         _add_rows(result, night, forecast)
     for rank, station in enumerate(ranking, 1):
@@ -78,10 +90,7 @@ def open_night(history: History, options: SubjectOptions, stations: list[str], r
 def _add_rows(result: Result, night: Night, forecast: Forecast) -> None:
     as_of, intervals = night.recent.as_of, night.intervals
     days_ahead = (intervals.day_and_slot()[0] - np.datetime64(as_of)).astype(int)
-    seconds = np.full(len(intervals), intervals.resolution.total_seconds())
-    if intervals.resolution == DAY:
-        end = to_datetime64(day_end(as_of + DAY * len(DAYS_AHEAD), intervals.zone))
-        seconds = np.diff(np.append(intervals.times, end)).astype(int)
+    seconds = interval_seconds(intervals)
     for ahead, basis in zip(DAYS_AHEAD, night.weather_bases, strict=True):
         day = days_ahead == ahead
         result.add(
@@ -101,12 +110,21 @@ def _add_rows(result: Result, night: Night, forecast: Forecast) -> None:
         )
 
 
-def _summary(forecasts: list[Forecast]) -> str | None:
+def interval_seconds(intervals: Readings) -> Ints:
+    """Each interval's length. Those of a daily series follow the clock changes."""
+    if intervals.resolution < DAY:
+        return np.full(len(intervals), int(intervals.resolution.total_seconds()))
+    end = day_end(intervals.day_and_slot()[0][-1].item(), intervals.zone)
+    return np.diff(np.append(intervals.times, to_datetime64(end))).astype(np.int64)
+
+
+def summary(forecasts: Sequence[Forecast | Outlook], *more: str) -> str | None:
+    """For the ledger: which models had stand-ins, and what was amiss with the data."""
     stand_ins = [
         f"{one.model_used} stood in for {one.model}" for one in forecasts if one.model_used != one.model
     ]
     notes = (note for one in forecasts if one.note for note in one.note.split("; "))
-    return "; ".join(dict.fromkeys([*stand_ins, *notes])) or None
+    return "; ".join(dict.fromkeys([*stand_ins, *notes, *more])) or None
 
 
 JOB = Job(run, ForecastSettings, tables=("forecasts", "forecast_stations"))

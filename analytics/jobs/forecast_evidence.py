@@ -18,7 +18,7 @@ from analytics.methods.forecasting.evidence import Evidence
 from analytics.methods.forecasting.inputs import DAYS_AHEAD
 from analytics.methods.forecasting.weather import Station, StationFit, choose_stations, without_faults
 from analytics.readings import Readings
-from analytics.store.weather_archive import read_as_forecast
+from analytics.store.forecasts import read_as_forecast
 
 CHOICE_DAYS = 365
 CHOICE_EVERY_DAYS = 28
@@ -37,7 +37,7 @@ def _ranking(history: History, day: date) -> list[StationFit]:
     names = [series.name for series in history.series_of_kind("temperature")]
 
     def fit(past: History) -> dict[str, Any]:
-        stations = {name: found for name in names if (found := _observed(past, name, CHOICE_DAYS))}
+        stations = {name: found for name in names if (found := observed_temperature(past, name, CHOICE_DAYS))}
         ranking: list[StationFit] = []
         with suppress(NotEnoughDataError):
             ranking = choose_stations(past.readings(days=CHOICE_DAYS), stations)[:RANKED_STATIONS]
@@ -68,7 +68,7 @@ def read_evidence(
 
 
 def _station(history: History, name: str, days: int, forecasts: bool) -> Station:
-    observed = _observed(history, name, days)
+    observed = observed_temperature(history, name, days)
     if not forecasts:
         return Station(observed)
     coming = history.weather_forecast(name, days_ahead=len(DAYS_AHEAD))
@@ -78,9 +78,10 @@ def _station(history: History, name: str, days: int, forecasts: bool) -> Station
     return Station(observed, coming, tuple(_as_forecast(history, name, days, ahead) for ahead in DAYS_AHEAD))
 
 
-def _observed(history: History, name: str, days: int) -> Readings | None:
+def observed_temperature(history: History, name: str, days: int, *, ahead: bool = True) -> Readings | None:
+    """With `ahead` and --observed-weather, it includes the days to forecast."""
     try:
-        if history.observed_weather:
+        if ahead and history.observed_weather:
             return without_faults(history.observed_ahead(name, days=days, days_ahead=len(DAYS_AHEAD)))
         return without_faults(history.readings(name, days=days))
     except NotEnoughDataError:

@@ -43,16 +43,41 @@ def upgrade() -> None:
         CREATE TABLE outlooks (
             subject_id integer NOT NULL,
             as_of date NOT NULL,
-            day date NOT NULL,
-            model text NOT NULL,
-            stand_in text,
             weather_years smallint NOT NULL,
-            mean real[] NOT NULL,
-            peak real[] NOT NULL,
-            times timestamptz[] NOT NULL,
-            value real[] NOT NULL,
-            p10 real[] NOT NULL,
-            p90 real[] NOT NULL,
-            PRIMARY KEY (subject_id, as_of, model, day)
+            is_preferred boolean NOT NULL,
+            model text NOT NULL,
+            model_used text NOT NULL,
+            note text,
+            PRIMARY KEY (subject_id, as_of, model)
         );
+
+        CREATE TABLE outlook_hours (
+            subject_id integer NOT NULL,
+            as_of date NOT NULL,
+            time timestamptz NOT NULL,
+            value double precision NOT NULL,
+            p10 double precision NOT NULL,
+            p90 double precision NOT NULL,
+            seconds integer NOT NULL,
+            model text NOT NULL
+        );
+        SELECT create_hypertable('outlook_hours', 'as_of',
+            chunk_time_interval => interval '365 days', create_default_indexes => false);
+        CREATE INDEX outlook_hours_of_unit ON outlook_hours (subject_id, as_of, model, time);
+
+        CREATE TABLE outlook_periods (
+            subject_id integer NOT NULL,
+            as_of date NOT NULL,
+            mean double precision NOT NULL,
+            mean_p10 double precision NOT NULL,
+            mean_p90 double precision NOT NULL,
+            peak double precision NOT NULL,
+            peak_p10 double precision NOT NULL,
+            peak_p90 double precision NOT NULL,
+            hours double precision NOT NULL,
+            first_day date NOT NULL,
+            period text NOT NULL,
+            model text NOT NULL
+        );
+        CREATE INDEX outlook_periods_of_unit ON outlook_periods (subject_id, as_of);
     """)

@@ -20,13 +20,15 @@ from analytics.readings import Floats
 HALF_LIFE_DAYS = 900
 SEASON_BOOST = 2.0
 PENALTIES = 0.3 * 2.5 ** np.arange(12)
-PENALTY_BIAS = 1.0
+PENALTY_BIAS = 0.7
 HUBER_WIDTH = 1.2
 SMOOTHING_HOURS = (0.01, 0.3, 0.6, 1.2, 2.4)
 LANDMARKS = 160
 KERNEL_PENALTY = 1.0
 DRIFT_DAYS = 14
 DRIFT_SHARE = 0.3
+TRIAL_OPTIMISM = (1.06, 1.14)
+"""How much larger real errors are than those of a day left out, whose neighbours stay in; by days ahead."""
 
 
 def fit(inputs: Inputs) -> Fit:
@@ -40,7 +42,7 @@ def fit(inputs: Inputs) -> Fit:
         found = features(inputs, state, ahead, rows)
         stages, errors = _fit_stages(found, actual[rows] - found.base, _day_weights(inputs, rows))
         state |= nest(ahead, stages)
-        trials[index, rows] = unsquash(actual[rows] - errors, state)
+        trials[index, rows] = unsquash(actual[rows] - TRIAL_OPTIMISM[index] * errors, state)
     return Fit(state, trials)
 
 

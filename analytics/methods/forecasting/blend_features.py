@@ -1,21 +1,16 @@
 """What `blend` looks at. All features are scaled to about one, then damped by how little each is trusted."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analytics.methods.forecasting.blend_weather import COARSE_KNOTS, FINE_KNOTS, Floats, WeatherTerms
 from analytics.methods.forecasting.calendar import YEAR_DAYS, Ints, weekday
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.simple import usual_profile
 from analytics.methods.forecasting.tables import rows_back, trailing_mean, with_slots
 
-Floats = NDArray[Any]  # single precision where that is quicker, so not only float64
-
-FINE_KNOTS = (0.08, 0.25, 0.45, 0.62, 0.78, 0.92)
-COARSE_KNOTS = (0.3, 0.55, 0.8)
 MOST_HOLIDAYS = 20
 
 
@@ -96,10 +91,11 @@ def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Feat
         surprise[:, -1:] * fading,
         base - level,
     ]
-    yearly = _harmonics(inputs, scales, rows)
+    yearly = yearly_terms(inputs, scales, rows)
+    monday, friday, saturday, sunday = (weekday(inputs.days[rows, None]) == day for day in (0, 4, 5, 6))
     month_level = level - back(trailing_mean(means, 28), lead)
     by_day = [
-        *_calendar(inputs, scales, rows, lead),
+        *calendar_terms(inputs, scales, rows, lead),
         0.5 * yearly,
         0.5 * yearly[:, :4] * off,
         0.5 * yearly[:, :4] * was_off,
@@ -108,18 +104,22 @@ def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Feat
         0.5 * last_hours[:, -1:] * yearly[:, :2],
         level,
         month_level,
+        *(0.3 * yearly[:, :2] * day for day in (monday, friday, saturday)),
+        *(0.3 * level * day for day in (monday, friday, saturday, sunday)),
+        *(0.5 * last_hours[:, -1:] * day for day in (monday, saturday)),
         *(back(table, days) - level for table, days in ((means, lead + 1), (means, week))),
         back(trailing_mean(means, 7), lead) - level,
         (inputs.days[rows, None].astype(np.int64) - scales["span"][1]) / 1000,
     ]
     by_slot = [*lags, *(0.5 * (latest - level) * yearly[:, [k]] for k in (0, 1))]
-    saturday = weekday(inputs.days[rows, None]) == 5
+    by_slot += [0.5 * (latest - level) * day for day in (monday, saturday)]
+    by_slot.append(back(trailing_mean(load, 21), lead) - base)
     likeness = [0.5 * yearly[:, :2], 0.7 * off, 0.3 * was_off, 0.3 * saturday, 0.2 * month_level]
     likeness.append(0.08 * (with_slots(latest, 6) - level))
     if "knots" in scales:
-        weather = _Weather(inputs, scales, days_ahead, rows)
+        weather = WeatherTerms(inputs, scales, days_ahead, rows)
         lags += weather.lags()
-        by_day += weather.by_day()
+        by_day += weather.by_day(yearly[:, :2])
         by_slot += weather.by_slot(off, was_off, yearly[:, :4])
         likeness += weather.likeness()
     return Features(
@@ -131,14 +131,14 @@ def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Feat
     )
 
 
-def _harmonics(inputs: Inputs, scales: State, rows: Ints) -> Floats:
+def yearly_terms(inputs: Inputs, scales: State, rows: Ints) -> Floats:
     """Four yearly harmonics, damped until most of a year has been seen."""
     angle = 2 * np.pi * inputs.days[rows].astype(np.int64) / YEAR_DAYS
     trust = min(1.0, np.ptp(scales["span"]) / YEAR_DAYS) ** 2
     return trust * np.column_stack([wave(k * angle) for k in (1, 2, 3, 4) for wave in (np.sin, np.cos)])
 
 
-def _calendar(inputs: Inputs, scales: State, rows: Ints, lead: int) -> list[Floats]:
+def calendar_terms(inputs: Inputs, scales: State, rows: Ints, lead: int) -> list[Floats]:
     margin = lead + 7
     days = np.arange(inputs.days[0] + rows[0] - margin, inputs.days[0] + rows[-1] + 2)[:, None]
     here = rows - rows[0] + margin
@@ -163,85 +163,3 @@ def _calendar(inputs: Inputs, scales: State, rows: Ints, lead: int) -> list[Floa
         *(lull[here], lull[here - lead], around_lull[here], around_lull[here] * (today | ~working)),
         *(summer_time[here - back] for back in (0, lead, 7)),
     ]
-
-
-class _Weather:
-    """Temperatures in tens of °C: of the target day as expected, and of earlier days as they were."""
-
-    def __init__(self, inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> None:
-        assert inputs.temperature is not None
-        assert inputs.expected is not None
-        self.fine, self.coarse = np.split((scales["knots"] / 10).astype(np.float32), [len(FINE_KNOTS)])
-        self.rows, self.lead = rows, inputs.lead(days_ahead)
-        self.past: Floats = (inputs.temperature / 10).astype(np.float32)
-        expected = (inputs.expected / 10).astype(np.float32)
-        self.now = expected[days_ahead - 1, rows]
-        eve = expected[days_ahead - 2] if days_ahead > 1 else self.past
-        self.run_up = [self.back(3), self.back(2), rows_back(eve, rows, 1)]
-        self.quick, self.slow, self.slowest = (
-            _felt([*self.run_up, self.now], hours) for hours in (3, 14, 60)
-        )
-        self.then = self.back(self.lead)
-        self.then_quick, self.then_slow = self.felt_back(self.lead, 3), self.felt_back(self.lead, 14)
-
-    def back(self, days: int) -> Floats:
-        return rows_back(self.past, self.rows, days)
-
-    def felt_back(self, days: int, hours: float) -> Floats:
-        return _felt([self.back(days + 2), self.back(days + 1), self.back(days)], hours)
-
-    def lags(self) -> list[Floats]:
-        lately = rows_back(trailing_mean(self.past, 14), self.rows, self.lead)
-        now = _hinges(self.quick, self.coarse[1:2])
-        return [
-            a - b
-            for then in (self.then_quick, lately)
-            for a, b in zip(now, _hinges(then, self.coarse[1:2]), strict=True)
-        ]
-
-    def by_day(self) -> list[Floats]:
-        week = rows_back(trailing_mean(self.past.mean(axis=1), 7), self.rows, self.lead)
-        strong = [self.now.mean(axis=1), self.now.max(axis=1), self.now.min(axis=1)]
-        strong += [self.then.mean(axis=1), self.then.max(axis=1), self.then_quick[:, -1]]
-        weak = [self.back(self.lead + 1).mean(axis=1), week]
-        return [
-            *_hinges(np.column_stack(strong), self.coarse),
-            *(0.5 * hinge for hinge in _hinges(np.column_stack(weak), self.coarse)),
-        ]
-
-    def by_slot(self, off: Floats, was_off: Floats, yearly: Floats) -> list[Floats]:
-        fine = (self.now, self.quick, self.slow, self.then_quick)
-        coarse: list[tuple[Floats, Floats | float]] = [(self.then, 1), (self.then_slow, 1)]
-        coarse += [(self.quick, off / 2), (self.then_quick, was_off / 2)]
-        coarse += [(self.felt_back(days, 3), 0.5) for days in (self.lead + 1, 7)]
-        swings = (
-            self.quick - self.slowest,
-            self.quick - self.then_quick,
-            self.now - self.now.mean(axis=1)[:, None],
-        )
-        return [
-            *(hinge for curve in fine for hinge in _hinges(curve, self.fine)),
-            *(hinge * weight for curve, weight in coarse for hinge in _hinges(curve, self.coarse)),
-            *(0.4 * swing * wave[:, None] for swing in swings for wave in yearly.T),
-        ]
-
-    def likeness(self) -> list[Floats]:
-        change = (self.now - self.then).mean(axis=1, keepdims=True)
-        return [0.25 * with_slots(self.now, 6), 0.17 * with_slots(self.then, 3), 0.5 * change]
-
-
-def _felt(days: list[Floats], hours: float) -> Floats:
-    """The last of consecutive days, smoothed exponentially as buildings smooth the weather."""
-    slots = days[0].shape[1]
-    age = np.arange((len(days) - 1) * slots, len(days) * slots) - np.arange(len(days) * slots)[:, None]
-    kernel = np.exp(-np.maximum(age, 0) * 24 / slots / hours) * (age >= 0)
-    return np.hstack(days) @ (kernel / kernel.sum(axis=0)).astype(np.float32)
-
-
-def _hinges(values: Floats, knots: Floats) -> list[Floats]:
-    """A piecewise-linear basis: cold knots open downward and warm ones upward."""
-    cold = len(knots) // 2
-    bends = [
-        np.maximum(knot - values if place < cold else values - knot, 0) for place, knot in enumerate(knots)
-    ]
-    return [values - knots[cold], *bends]

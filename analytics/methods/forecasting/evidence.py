@@ -123,9 +123,10 @@ class Evidence:
             if basis == FORECAST:
                 expected[index] = np.where(np.isnan(self.forecast[index]), temperature, self.forecast[index])
             elif basis == ESTIMATED:
-                follows_known_day = index > 0 and situation.weather_bases[index - 1] != ESTIMATED
-                lead = 1 if follows_known_day else index + 1 + situation.weather_late_days
-                expected[index, lead:] = weather.estimate(temperature, lead)[:-lead]
+                known, lead = temperature, index + 1 + situation.weather_late_days
+                if index > 0 and situation.weather_bases[index - 1] != ESTIMATED:
+                    known, lead = expected[index - 1], 1
+                expected[index, lead:] = weather.estimate(known, lead)[:-lead]
         return Inputs(self.days, self.values, self.calendar, situation.late_days, temperature, expected)
 
 

@@ -115,6 +115,6 @@ def intervals_of(first: date, last: date, like: Readings) -> Readings:
 
 
 def at_intervals(table: Floats, first: date, intervals: Readings) -> Floats:
-    """The value for each interval, from a table whose first row is the day `first`."""
+    """The value for each interval, from a table (..., days, slots) whose first row is the day `first`."""
     days, slots = intervals.day_and_slot()
-    return with_slots(table, intervals.per_day)[(days - np.datetime64(first)).astype(np.int64), slots]
+    return with_slots(table, intervals.per_day)[..., (days - np.datetime64(first)).astype(np.int64), slots]
