@@ -1,0 +1,77 @@
+"""The real series on which forecasts are scored, and their test periods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+
+from analytics.days import DAY
+from analytics.readings import Readings
+from tests import real_data
+
+
+@dataclass(frozen=True)
+class Case:
+    """`first` and `last` are the days scored."""
+
+    name: str
+    readings: Readings
+    first: date
+    last: date
+    calendar: str | None = None
+    stations: dict[str, Readings] = field(default_factory=dict)
+    kind: str = "load"
+
+
+def _year(name: str, load: Readings, stations: dict[str, Readings], calendar: str, year: int) -> list[Case]:
+    """The test year, after three years of history."""
+    first, last = date(year, 1, 1), date(year, 12, 31)
+    return [Case(name, load.days(date(year - 3, 1, 1), last), first, last, calendar, stations)]
+
+
+def _end_of(name: str, readings: Readings, days: int, **options: object) -> Case:
+    last = readings.day_and_slot()[0][-1].item() - DAY
+    return Case(name, readings, last - DAY * (days - 1), last, **options)
+
+
+def _pjm() -> list[Case]:
+    return _year("pjm", real_data.pjm_load(), real_data.pjm_daily_temperatures(), "US", 2015)
+
+
+def _isone() -> list[Case]:
+    load, air = real_data.isone()
+    return _year("isone", load, {"isone_air": air}, "US", 2006)
+
+
+def _nsw() -> list[Case]:
+    load, air = real_data.nsw()
+    return _year("nsw", load, {"nsw_air": air}, "AU-NSW", 2010)
+
+
+def _substation() -> list[Case]:
+    load, air = real_data.substation()
+    return [_end_of("substation", load, 42, calendar="NL", stations={"substation_air": air})]
+
+
+def _homes() -> list[Case]:
+    return [_end_of(f"home_{name}", load, 112) for name, load in real_data.homes().items()]
+
+
+def _prices() -> list[Case]:
+    return [
+        _end_of(f"price_{zone}", prices, 364, kind="price") for zone, prices in real_data.prices().items()
+    ]
+
+
+CASES: dict[str, Callable[[], list[Case]]] = {
+    "pjm": _pjm,
+    "isone": _isone,
+    "nsw": _nsw,
+    "substation": _substation,
+    "homes": _homes,
+    "prices": _prices,
+}
+SYSTEMS = ("pjm", "isone", "nsw")
+
+
+def cases(names: list[str] | tuple[str, ...]) -> list[Case]:
+    return [case for name in names for case in CASES[name]()]
