@@ -14,11 +14,11 @@ from analytics.ingest.tables.decoding import text_pieces
 # Market time is UTC+10 all year, whatever the meter's own clock does.
 _MARKET_OFFSET = 10 * 3600
 _CLOCK = Clock("Etc/GMT-10", True, "start", True)
-_FIRST_RECORD = re.compile(rb'\W*(100"?[,;\t]"?NEM1[23]|200,\w{10},[A-Z]\d\w*,)', re.IGNORECASE)
+_FIRST_RECORD = re.compile(r"(?im)^\W*(100\W{1,4}NEM1[23]|200, ?\w{10}, ?[A-Z]\d\w*,)")
 
 
 def is_nem12(member: Member) -> bool:
-    return bool(_FIRST_RECORD.match(member.head.replace(b"\0", b"")))
+    return bool(_FIRST_RECORD.search(member.head.replace(b"\0", b"").decode(errors="ignore")))
 
 
 def read_nem12(member: Member) -> FileContent:
@@ -57,12 +57,12 @@ def read_nem12(member: Member) -> FileContent:
 def _records(member: Member) -> Iterator[tuple[int, list[str]]]:
     separator = None
     for first, text in text_pieces(member):
-        lines = text.decode().split("\n")
-        separator = separator or max(",;\t", key=text.decode()[:1000].count)
-        for line, written in enumerate(lines, first):
-            cells = [cell.strip() for cell in next(csv.reader([written], delimiter=separator), [])]
+        for line, written in enumerate(text.decode().split("\n"), first):
+            if separator is None and _FIRST_RECORD.match(written):
+                separator = max(",;\t", key=written.count)
+            cells = next(csv.reader([written], delimiter=separator), []) if separator else []
             if any(cells):
-                yield line, cells
+                yield line, [cell.strip() for cell in cells]
 
 
 def _day(cells: list[str], minutes: int, line: int) -> dict[str, np.ndarray]:

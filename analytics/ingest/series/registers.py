@@ -27,7 +27,7 @@ def is_register(raw: RawSeries, unit: Unit | None, usual: bool) -> bool:
     if unit and not unit.is_energy:
         return False
     words = set(words_of(raw.label.heading))
-    sample = raw.rows[:100_000]
+    sample = raw.rows[:2000]
     values = sample.values[np.argsort(sample.wall, kind="stable")]
     rises = np.diff(values[~np.isnan(values)])
     # A meter may be swapped or roll over, and the repeated hour sorts out of order.

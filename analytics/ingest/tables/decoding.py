@@ -76,7 +76,7 @@ def _check_lines(member: Member, text: bytes, first_line: int) -> None:
 def _last_row_end(text: bytes) -> int:
     """The last line end outside quotes; or just the last, where a stray quote spoils the count."""
     last = cut = text.rfind(b"\n") + 1
-    quotes = text.count(b'"', 0, cut)
+    quotes = text.count(b'"', 0, cut) if b'"' in text else 0
     for _ in range(_LINES_TO_CLOSE_A_QUOTE):
         if quotes % 2 == 0:
             return cut or last

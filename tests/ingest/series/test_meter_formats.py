@@ -42,8 +42,9 @@ def green_button(readings, multiplier=0):
     ]
 
 
-def test_nem12_with_a_null_day_and_a_new_interval_length(tmp_path):
-    (plan,) = plans(write(tmp_path, NEM12)).values()
+@pytest.mark.parametrize("lines", [NEM12, ["sep=,", *(line.replace(",", ", ") for line in NEM12)]])
+def test_nem12_with_a_null_day_and_a_new_interval_length(tmp_path, lines):
+    (plan,) = plans(write(tmp_path, lines)).values()
     power = as_series(plan).tz_convert("Etc/GMT-10")
     assert (plan.name, plan.unit) == ("TEST000001_E1", "kW")
     assert power.groupby(power.index.day).agg(["size", "mean"]).to_numpy().tolist() == [[48, 1], [288, 3]]

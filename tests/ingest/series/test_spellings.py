@@ -227,6 +227,13 @@ def test_totals_and_notes_are_set_aside_and_repeated_headers_ignored(tmp_path):
     assert_same(read_one(path, tz="UTC"), CLEAN)
 
 
+def test_a_total_under_a_column_of_ids_does_not_hide_them(tmp_path):
+    days = [f"{zone}.0,2024-01-{day}{',5' * 23}" for zone in (1, 2) for day in (12, 13)]
+    header = "zone,date," + ",".join(f"h{hour}" for hour in range(1, 24))
+    found = plans(write(tmp_path, [header, *days, f"Total,{',20' * 23}"]), tz="UTC")
+    assert {name: len(plan.issues[None]) for name, plan in found.items()} == {"zone_1": 46, "zone_2": 46}
+
+
 def test_jittered_stamps_go_back_on_their_grid(tmp_path):
     jitter = pd.to_timedelta([random.Random(i).randint(-4, 9) for i in range(len(CLEAN))], unit="s")
     path = write(tmp_path, lines_of(CLEAN.set_axis(CLEAN.index + jitter), time="%Y-%m-%d %H:%M:%S"))

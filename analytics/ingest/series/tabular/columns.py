@@ -44,7 +44,8 @@ class Column:
 
     @property
     def holds_whole_numbers(self) -> bool:
-        return self.holds == "number" and all(re.fullmatch(r"\d+(\.0)?", cell) for cell in self.sample)
+        numbers = (cell for cell in self.sample if kind_of(cell) == "number")
+        return self.holds == "number" and all(re.fullmatch(r"\d+(\.0)?", cell) for cell in numbers)
 
 
 def profile_columns(table: Table) -> list[Column]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from analytics.ingest.series.raw import Seconds
@@ -30,7 +31,9 @@ class Coder:
 
     def encode(self, cells: pa.Array) -> Codes:
         encoded = cells.cast(pa.string()).fill_null("").dictionary_encode()
-        codes = [self._codes.setdefault(text, len(self._codes)) for text in encoded.dictionary.to_pylist()]
+        # A program that met a blank in a column of ids writes them all as 7.0.
+        texts = pc.replace_substring_regex(encoded.dictionary, r"^(\d+)\.0$", r"\1").to_pylist()
+        codes = [self._codes.setdefault(text, len(self._codes)) for text in texts]
         return np.array(codes, np.min_scalar_type(len(self._codes)))[encoded.indices.to_numpy()]
 
 

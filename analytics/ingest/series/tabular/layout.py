@@ -54,9 +54,8 @@ def find_layout(table: Table, options: SeriesOptions) -> Layout:
     numbers = [column for column in rest if column not in keys and column.holds in ("number", "empty")]
     values = [] if time.slots else named or _measured(table, numbers)
     if not values and not time.slots:
-        raise NoTableError(
-            table.place, f"no column holds numbers. Pass --column with one of: {list_columns(rest)}."
-        )
+        cure = f"Pass --column with one of: {list_columns(rest)}" if rest else "Export the values too"
+        raise NoTableError(table.place, f"no column holds numbers. {cure}.")
     unused = [column for column in rest if column.sample and column not in (*values, *keys, unit)]
     return Layout(time, values, keys, unit, unused)
 

@@ -196,7 +196,8 @@ def _slots(columns: Sequence[Column]) -> list[Slot]:
             slots[number, repeated] = Slot(column, number, repeated=repeated)
     numbers = {number for number, _ in slots}
     is_a_day = len(slots) in _SLOTS_A_DAY and min(numbers) <= 1 and max(numbers) - min(numbers) < len(numbers)
-    return list(slots.values()) if is_a_day else []
+    are_hours = len(slots) >= 12 and all(slot.column.heading[0] in "Hh" for slot in slots.values())
+    return list(slots.values()) if is_a_day or (are_hours and max(numbers) <= 25) else []
 
 
 def _offset(columns: Sequence[Column]) -> Column | None:

@@ -27,6 +27,9 @@ class Steps:
 
 def find_steps(times: Seconds, usual: int | None) -> Steps | None:
     """None if the stamps show no step that divides a day. `usual` serves a file too short to prove one."""
+    step = int(times[1] - times[0]) if len(times) > _PROVING_STEPS else 0
+    if 0 < step < DAY_SECONDS and DAY_SECONDS % step == 0 and (np.diff(times) == step).all():
+        return Steps([step], [])
     stamps = _distinct(times)
     gaps = np.diff(stamps)
     gaps[np.abs(gaps - DAY_SECONDS) == 3600] = DAY_SECONDS

@@ -20,7 +20,7 @@ def mend_end_stamps(raw: RawSeries) -> RawSeries:
     if len(midnights) and closes_its_date.mean() > 0.9 and (np.diff(wall[:1000]) > 0).mean() > 0.8:
         wall = wall.copy()
         wall[midnights] += DAY_SECONDS
-    elif short := next((by for by in (1, 60) if ((wall[:1000] + by) % 900 == 0).all()), None):
+    elif short := next((by for by in (1, 60) if not ((wall[:100] + by) % 900).any()), None):
         wall = wall + short
     else:
         return raw
@@ -29,8 +29,8 @@ def mend_end_stamps(raw: RawSeries) -> RawSeries:
 
 def shown_by_clock_changes(rows: RawRows, lengths: Seconds, zone: str) -> Stamping | None:
     """Only a file of ends has 02:00 on the day that the clock skips it."""
-    as_starts, as_ends = (misfits(zone, wall, rows) for wall in (rows.wall, rows.wall - lengths))
-    return "end" if as_ends < as_starts else None
+    as_starts = misfits(zone, rows.wall, rows)
+    return "end" if as_starts and misfits(zone, rows.wall - lengths, rows) < as_starts else None
 
 
 def misfits(zone: str, wall: Seconds, rows: RawRows) -> int:

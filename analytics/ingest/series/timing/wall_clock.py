@@ -50,8 +50,8 @@ def _changes_in(zone: str, year: int) -> list[ClockChange]:
 
 def clock_changes(zone: str, times: Seconds) -> list[ClockChange]:
     """Those in the years around the given times."""
-    edges = np.array([times.min() - 2 * DAY_SECONDS, times.max() + 2 * DAY_SECONDS], "datetime64[s]")
-    first, last = (edge.year for edge in edges.tolist())
+    edges = int(times.min()) - 2 * DAY_SECONDS, int(times.max()) + 2 * DAY_SECONDS
+    first, last = (datetime.fromtimestamp(edge, UTC).year for edge in edges)
     return [change for year in range(first, last + 1) for change in _changes_in(zone, year)]
 
 
