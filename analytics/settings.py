@@ -38,7 +38,7 @@ class DropFolder(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     folder: Folder | None = None
-    settle_seconds: float = Field(60, ge=0)
+    settle_seconds: float = Field(default=60, ge=0)
     files: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 

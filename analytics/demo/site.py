@@ -5,7 +5,7 @@ import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
-from pypower.case24_ieee_rts import case24_ieee_rts
+from pypower.case30 import case30
 
 from analytics.days import day_start
 from analytics.demo import gefcom
@@ -26,7 +26,7 @@ from analytics.store.subjects import list_subjects
 FIRST_DAY, LAST_DAY = date(2008, 5, 25), date(2008, 5, 31)
 ZONES = [f"zone_{number}" for number in range(1, 21)]
 STATIONS = [f"station_{number}" for number in range(1, 12)]
-PMU, NETWORK = "simulated_pmu", "ieee_rts_24"
+PMU, NETWORK = "simulated_pmu", "ieee_30"
 
 # GEFCom2012 names no zone, and has 24 hours on every day.
 _CLOCK = "Etc/GMT+5"
@@ -43,9 +43,11 @@ def fill(
     with tempfile.TemporaryDirectory() as folder:
         _load_series(database, cache or Settings().cache_dir, Path(folder))
         _load_pmu(database, Path(folder))
-    log.info("Loading the IEEE 24-bus test system, with %s as its load", ZONES[0])
-    load_network(database, NETWORK, case24_ieee_rts(), source=f"{_SOURCE}PYPOWER case24_ieee_rts")
-    set_subject(database, NETWORK, {"load": ZONES[0], "grid.contingencies": "true"})
+    log.info("Loading the IEEE 30-bus test system, with %s as its load", ZONES[0])
+    load_network(database, NETWORK, case30(), source=f"{_SOURCE}PYPOWER case30")
+    set_subject(
+        database, NETWORK, {"load": ZONES[0], "grid.base_load": "30000", "grid.contingencies": "true"}
+    )
     for zone in ZONES:
         set_subject(database, zone, {"weather": "auto", "calendar": "US"})
 
@@ -84,7 +86,7 @@ def _load_pmu(database: Database, folder: Path) -> None:
     options = PmuOptions(name=PMU, zone=_CLOCK, nominal_voltage=NOMINAL_VOLTAGE)
     last_noon = day_start(LAST_DAY, _CLOCK) + timedelta(hours=12)
     episodes = [
-        Episode("light_load", last_noon - timedelta(days=3, minutes=-30), timedelta(minutes=25)),
+        Episode("light_load", last_noon + timedelta(minutes=95), timedelta(minutes=20)),
         Episode("heavy_load", last_noon + timedelta(minutes=20), timedelta(minutes=25)),
         Episode("fault", last_noon + timedelta(minutes=82), timedelta(milliseconds=200)),
     ]

@@ -10,6 +10,7 @@ from analytics.units import parse_unit
 SAMPLE_ROWS = 400
 _SAMPLE_COLUMNS = 60
 _FORMAT_HINTS = ("yy", "hh", "utc", "date", "time", "local", "unit", "text", "iso")
+_OTHER_UNITS = "v kv vrms a ka arms pu p.u. deg degrees ° rad hz mhz hz/s s ms % m/s hpa mm"
 
 Cells = Sequence[str]
 
@@ -93,8 +94,12 @@ def _completes(upper: Cells, lower: Cells) -> bool:
 def _is_units(row: Cells, row_above: Cells) -> bool:
     if _filled(row_above) < _filled(row) or (_names_time(row) and not _names_time(row_above)):
         return False
-    rest = [cell for cell in row if kind_of(cell) != "empty" and not parse_unit(cell)]
+    rest = [cell for cell in row if kind_of(cell) != "empty" and not _is_unit(cell)]
     return all(cell[0] in "[(" or any(hint in cell.lower() for hint in _FORMAT_HINTS) for cell in rest)
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(parse_unit(cell)) or cell.lower() in _OTHER_UNITS.split()
 
 
 def _merge(upper: Cells, lower: Cells) -> list[str]:
