@@ -1,0 +1,1 @@
+"""The dashboards of sql/dashboards, in the formats of Superset and Grafana."""

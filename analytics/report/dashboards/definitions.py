@@ -1,0 +1,75 @@
+"""Each dashboard is defined once, in a TOML file of queries on the `bi` views."""
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from string import Template
+from typing import Literal
+
+from analytics.bundled import bundled
+
+GRID_COLUMNS = 12
+DEFAULT_DAYS = 14
+_HEIGHTS = {"number": 160, "table": 290}
+_CHART_HEIGHT = 360
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`sql` may name $subject, $night (a date) and $days (the length of the period that ends with it).
+
+    It gives `value` for a number, any columns for a table, and `x`, `label` and `value` for a chart. `x` is a
+    local time, or for "hours" an hour of the day. `width` is in twelfths, and `height` in pixels.
+    """
+
+    title: str
+    kind: Literal["number", "table", "time", "time_bars", "hours"]
+    sql: str
+    width: int
+    height: int
+    axis: str = ""
+    axis_top: float | None = None
+
+    def query(self, *, subject: str, night: str, days: str) -> str:
+        """The query, with these SQL expressions in place of its parameters."""
+        return Template(self.sql).substitute(subject=subject, night=night, days=days)
+
+
+@dataclass(frozen=True)
+class Dashboard:
+    """`subjects` gives `subject` and its `place` in the list; `choices` gives each `subject` and `night` to show.
+
+    `colours` go by a chart's labels, less any unit after a comma. `shown_time` is Grafana's opening range.
+    """
+
+    key: str
+    title: str
+    subject: str
+    subjects: str
+    choices: str
+    shown_time: list[str]
+    colours: dict[str, str]
+    panels: list[Panel]
+    time_format: str = "%a %-d %b"
+
+    def rows(self) -> Iterator[list[Panel]]:
+        row: list[Panel] = []
+        for panel in self.panels:
+            row.append(panel)
+            if sum(own.width for own in row) >= GRID_COLUMNS:
+                yield row
+                row = []
+        if row:
+            yield row
+
+
+def load_dashboards() -> list[Dashboard]:
+    dashboards = []
+    for path in sorted((bundled("sql") / "dashboards").glob("*.toml")):
+        table = tomllib.loads(path.read_text("utf-8"))
+        sources, panels = table.pop("sources", {}), []
+        for entry in table.pop("panel"):
+            entry.setdefault("height", _HEIGHTS.get(entry["kind"], _CHART_HEIGHT))
+            panels.append(Panel(**entry | {"sql": Template(entry["sql"]).safe_substitute(sources)}))
+        dashboards.append(Dashboard(path.stem.partition("_")[2], panels=panels, **table))
+    return dashboards

@@ -1,0 +1,108 @@
+"""Dashboards as Grafana's JSON model."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from analytics.report.dashboards.definitions import Dashboard, Panel, load_dashboards
+
+Model = dict[str, Any]
+
+DATASOURCE = {"type": "grafana-postgresql-datasource", "uid": "gridnight"}
+PARAMETERS = {
+    "subject": "${subject:sqlstring}",
+    "night": "${night:sqlstring}::date",
+    "days": "greatest(7, $__timeTo()::date - $__timeFrom()::date)",
+}
+_PIXELS_A_ROW = 38
+_TYPES = {
+    "number": "stat",
+    "table": "table",
+    "time": "timeseries",
+    "time_bars": "timeseries",
+    "hours": "trend",
+}
+
+
+def write_dashboards(folder: Path) -> list[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    files = {folder / f"{dashboard.key}.json": dashboard_model(dashboard) for dashboard in load_dashboards()}
+    for path, model in files.items():
+        # A line for each panel keeps the files short and their differences readable.
+        panels = ",\n".join(f"    {json.dumps(panel)}" for panel in model.pop("panels"))
+        fields = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in model.items())
+        path.write_text(f'{{\n{fields}  "panels": [\n{panels}\n  ]\n}}\n')
+    return list(files)
+
+
+def dashboard_model(dashboard: Dashboard) -> Model:
+    panels: list[Model] = []
+    top = 0
+    for row in dashboard.rows():
+        left, height = 0, round(max(panel.height for panel in row) / _PIXELS_A_ROW)
+        for panel in row:
+            place = {"x": left, "y": top, "w": 2 * panel.width, "h": height}
+            panels.append({"id": len(panels) + 1, "gridPos": place} | _panel(panel, dashboard))
+            left += 2 * panel.width
+        top += height
+    subjects = f"SELECT subject FROM ({dashboard.subjects}) subjects ORDER BY place"
+    nights = (
+        f"SELECT night::text FROM ({dashboard.choices}) choices "
+        f"WHERE subject = {PARAMETERS['subject']} AND night <= $__timeTo()::date ORDER BY 1 DESC"
+    )
+    return {
+        "uid": f"gridnight-{dashboard.key}",
+        "title": f"Gridnight: {dashboard.title}",
+        "tags": ["gridnight"],
+        "schemaVersion": 39,
+        # The queries give wall-clock times, which Grafana must not shift.
+        "timezone": "utc",
+        "time": dict(zip(("from", "to"), dashboard.shown_time, strict=True)),
+        "links": [{"type": "dashboards", "tags": ["gridnight"], "title": "Gridnight"}],
+        "templating": {
+            "list": [_variable("subject", dashboard.subject, subjects), _variable("night", "Night", nights)]
+        },
+        "panels": panels,
+    }
+
+
+def _variable(name: str, label: str, query: str) -> Model:
+    on_time_range_change = 2
+    source = {"type": "query", "datasource": DATASOURCE, "query": query, "refresh": on_time_range_change}
+    return {"name": name, "label": label} | source
+
+
+def _panel(panel: Panel, dashboard: Dashboard) -> Model:
+    query, shape = panel.query(**PARAMETERS), "table"
+    model: Model = {"title": panel.title, "type": _TYPES[panel.kind], "datasource": DATASOURCE}
+    style: Model = {"unit": "locale"}
+    overrides = []
+    if panel.kind == "number":
+        model["options"] = {"colorMode": "none", "graphMode": "none"}
+    elif panel.kind != "table":
+        style["custom"] = {"axisLabel": panel.axis, "lineWidth": 2, "showPoints": "never"}
+        model["options"] = {"tooltip": {"mode": "multi"}}
+        overrides = [_colour(label, colour) for label, colour in dashboard.colours.items()]
+    if panel.kind == "hours":
+        query = f"SELECT x, label, value FROM ({query}) panel ORDER BY x"
+        columns = {"rowField": "x", "columnField": "label", "valueField": "value", "emptyValue": "null"}
+        model["transformations"] = [{"id": "groupingToMatrix", "options": columns}]
+        hours = [{"id": "custom.axisLabel", "value": "Local hour"}]
+        overrides.append({"matcher": {"id": "byName", "options": "x\\label"}, "properties": hours})
+    elif panel.kind in ("time", "time_bars"):
+        query, shape = (
+            f"SELECT x AS time, label AS metric, value FROM ({query}) panel ORDER BY 1",
+            "time_series",
+        )
+    if panel.kind == "time_bars":
+        style |= {"min": 0, "max": panel.axis_top}
+        style["custom"] |= {"drawStyle": "bars", "fillOpacity": 100, "stacking": {"mode": "normal"}}
+    target = {"refId": "A", "editorMode": "code", "rawQuery": True, "format": shape, "rawSql": query}
+    return model | {"fieldConfig": {"defaults": style, "overrides": overrides}, "targets": [target]}
+
+
+def _colour(label: str, colour: str) -> Model:
+    return {
+        "matcher": {"id": "byRegexp", "options": f"/^{label}(, .*)?$/"},
+        "properties": [{"id": "color", "value": {"mode": "fixed", "fixedColor": colour}}],
+    }

@@ -1,0 +1,200 @@
+"""Dashboards as a bundle of Superset assets. Ids are fixed, so a second import replaces the first."""
+
+import io
+import json
+import uuid
+import zipfile
+from collections.abc import Callable, Collection
+from typing import Any
+
+from analytics.report.dashboards.definitions import DEFAULT_DAYS, Dashboard, Panel, load_dashboards
+
+Asset = dict[str, Any]
+ColumnTypes = Callable[[str], dict[str, str]]
+
+DATABASE_FILE = "databases/gridnight.yaml"
+PERIODS = f"SELECT days FROM (VALUES (7), ({DEFAULT_DAYS}), (28), (91), (365)) periods (days)"
+_NAMESPACE = uuid.UUID("6d1f0b1c-5a0e-4c0b-9c56-67726e696768")
+_FILTERS = ("subject", "night", "days")
+_PIXELS_A_ROW = 8
+_VALUE = {"expressionType": "SQL", "sqlExpression": "AVG(value)", "label": "Value"}
+_NUMBERS = ",.5~r"
+
+
+def dataset_query(dashboard: Dashboard, panel: Panel) -> str:
+    """The panel's rows for every choice. The filters leave one choice, before the panel's query runs."""
+    query = panel.query(subject="choice.subject", night="choice.night", days="period.days")
+    return (
+        f"SELECT choice.subject, choice.night, period.days, panel.*\n"
+        f"FROM ({dashboard.choices}) choice,\n({PERIODS}) period,\n"
+        f"LATERAL (SELECT * FROM ({query}) fenced OFFSET 0) panel"
+    )
+
+
+def build_bundle(database_url: str, column_types: ColumnTypes, units: Collection[str]) -> bytes:
+    """A zip file. `column_types` describes a query, and `units` are those that labels may end in."""
+    files: dict[str, Asset] = {
+        "metadata.yaml": {"type": "assets"},
+        DATABASE_FILE: {"uuid": _id("database"), "database_name": "Gridnight", "sqlalchemy_uri": database_url}
+        | {"expose_in_sqllab": True, "allow_dml": False, "extra": {}},
+    }
+
+    def add_dataset(name: str, query: str) -> Asset:
+        files[f"datasets/{_id(name)}.yaml"] = dataset = _dataset(name, query, column_types(query))
+        return dataset
+
+    add_dataset("Gridnight periods", PERIODS)
+    for dashboard in load_dashboards():
+        add_dataset(f"{dashboard.title}: subjects", dashboard.subjects)
+        add_dataset(
+            f"{dashboard.title}: nights",
+            f"SELECT subject, night::text AS night FROM ({dashboard.choices}) choices",
+        )
+        for panel in dashboard.panels:
+            dataset = add_dataset(f"{dashboard.title}: {panel.title}", dataset_query(dashboard, panel))
+            files[f"charts/{dataset['uuid']}.yaml"] = _chart(dashboard, panel, dataset)
+        files[f"dashboards/{dashboard.key}.yaml"] = _dashboard(dashboard, units)
+    bundle = io.BytesIO()
+    with zipfile.ZipFile(bundle, "w") as archive:
+        for name, asset in files.items():
+            # JSON is YAML.
+            archive.writestr(
+                f"gridnight/{name}", json.dumps(asset | {"version": "1.0.0"}, ensure_ascii=False)
+            )
+    return bundle.getvalue()
+
+
+def _id(*names: str) -> str:
+    return str(uuid.uuid5(_NAMESPACE, "/".join(names)))
+
+
+def _dataset(name: str, query: str, types: dict[str, str]) -> Asset:
+    columns = [
+        {"column_name": column, "type": kind.upper(), "is_dttm": kind.startswith("timestamp")}
+        for column, kind in types.items()
+    ]
+    metrics = [{"metric_name": "first_place", "expression": "MIN(place)"}] if "place" in types else []
+    source = {"database_uuid": _id("database"), "schema": "bi", "sql": query}
+    return {"uuid": _id(name), "table_name": name, "columns": columns, "metrics": metrics} | source
+
+
+def _chart(dashboard: Dashboard, panel: Panel, dataset: Asset) -> Asset:
+    options: Asset
+    if panel.kind == "number":
+        options = {"viz_type": "big_number_total", "metric": _VALUE, "y_axis_format": ",.1~f"}
+        options["header_font_size"] = 0.5 * 160 / panel.height
+    elif panel.kind == "table":
+        shown = {
+            own["column_name"]: own["type"]
+            for own in dataset["columns"]
+            if own["column_name"] not in _FILTERS
+        }
+        fractions = [name for name, kind in shown.items() if kind in ("REAL", "DOUBLE PRECISION", "NUMERIC")]
+        options = {"viz_type": "table", "query_mode": "raw", "all_columns": list(shown), "row_limit": 1000}
+        options |= {"show_cell_bars": False, "allow_render_html": False, "page_length": 0}
+        options["column_config"] = {name: {"d3NumberFormat": ",.2f"} for name in fractions}
+    else:
+        options = _plot(panel, dashboard.time_format)
+    names = {"uuid": _id("chart", dashboard.key, panel.title), "slice_name": panel.title}
+    return names | {"viz_type": options["viz_type"], "params": options, "dataset_uuid": dataset["uuid"]}
+
+
+def _plot(panel: Panel, time_format: str) -> Asset:
+    is_bars = panel.kind == "time_bars"
+    return {
+        "viz_type": "echarts_timeseries_bar" if is_bars else "echarts_timeseries_line",
+        "x_axis": "x",
+        "groupby": ["label"],
+        "metrics": [_VALUE],
+        "row_limit": 50_000,
+        "stack": "Stack" if is_bars else None,
+        "truncateYAxis": not is_bars or panel.axis_top is not None,
+        "y_axis_bounds": [0 if is_bars else None, panel.axis_top],
+        "truncateXAxis": panel.kind == "hours",
+        "sort_series_type": "name",
+        "sort_series_ascending": True,
+        "show_legend": True,
+        "legendType": "scroll",
+        "rich_tooltip": True,
+        "x_axis_title": "Local hour" if panel.kind == "hours" else "Local time",
+        "x_axis_title_margin": 30,
+        "x_axis_time_format": time_format,
+        "tooltipTimeFormat": "%a %d %b %Y %H:%M",
+        "y_axis_title": panel.axis,
+        "y_axis_title_position": "Left",
+        "y_axis_title_margin": 68,
+        "y_axis_format": _NUMBERS,
+    }
+
+
+def _dashboard(dashboard: Dashboard, units: Collection[str]) -> Asset:
+    root, grid = "ROOT_ID", "GRID_ID"
+    layout: Asset = {
+        "DASHBOARD_VERSION_KEY": "v2",
+        root: {"id": root, "type": "ROOT", "children": [grid]},
+        grid: {"id": grid, "type": "GRID", "children": [], "parents": [root]},
+    }
+    for number, panels in enumerate(dashboard.rows()):
+        row = f"ROW-{number}"
+        layout[grid]["children"].append(row)
+        layout[row] = {"id": row, "type": "ROW", "children": [], "parents": [root, grid]}
+        layout[row]["meta"] = {"background": "BACKGROUND_TRANSPARENT"}
+        for panel in panels:
+            chart_id = dashboard.panels.index(panel) + 1
+            chart = f"CHART-{chart_id}"
+            layout[row]["children"].append(chart)
+            size = {"width": panel.width, "height": panel.height // _PIXELS_A_ROW}
+            meta = {"chartId": chart_id, "uuid": _id("chart", dashboard.key, panel.title)} | size
+            layout[chart] = {
+                "id": chart,
+                "type": "CHART",
+                "children": [],
+                "parents": [root, grid, row],
+                "meta": meta,
+            }
+    filters = [
+        _filter("subject", dashboard.subject, f"{dashboard.title}: subjects") | {"sortMetric": "first_place"},
+        _filter("night", "Night", f"{dashboard.title}: nights", ascending=False)
+        | {"cascadeParentIds": ["NATIVE_FILTER-subject"]},
+        _filter("days", "Days back", "Gridnight periods", default=DEFAULT_DAYS),
+    ]
+    endings = ["", *(f", {unit}" for unit in units)]
+    colours = {label + ending: colour for label, colour in dashboard.colours.items() for ending in endings}
+    return {
+        "uuid": _id("dashboard", dashboard.key),
+        "dashboard_title": f"Gridnight: {dashboard.title}",
+        "slug": f"gridnight-{dashboard.key}",
+        "published": True,
+        "position": layout,
+        "metadata": {"native_filter_configuration": filters, "label_colors": colours}
+        | {"cross_filters_enabled": False, "filter_bar_orientation": "HORIZONTAL"},
+    }
+
+
+def _filter(
+    column: str, name: str, dataset: str, *, ascending: bool = True, default: int | None = None
+) -> Asset:
+    """One value is required. It is the default, or else the first in the list."""
+    controls = {
+        "multiSelect": False,
+        "enableEmptyFilter": True,
+        "sortAscending": ascending,
+        "creatable": False,
+    }
+    chosen = {
+        "filterState": {"value": [default]},
+        "extraFormData": {"filters": [{"col": column, "op": "IN", "val": [default]}]},
+    }
+    return {
+        "id": f"NATIVE_FILTER-{column}",
+        "type": "NATIVE_FILTER",
+        "filterType": "filter_select",
+        "name": name,
+        "targets": [{"datasetUuid": _id(dataset), "column": {"name": column}}],
+        "controlValues": controls
+        | {"defaultToFirstItem": default is None, "searchAllOptions": default is None},
+        "requiredFirst": default is None,
+        "defaultDataMask": chosen if default else {"filterState": {}, "extraFormData": {}},
+        "cascadeParentIds": [],
+        "scope": {"rootPath": ["ROOT_ID"], "excluded": []},
+    }

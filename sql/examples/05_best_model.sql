@@ -1,0 +1,5 @@
+-- Which model has been best for each series in the last four weeks, and by how much does it beat the baseline?
+SELECT series, weather_basis, model, days, round(mape::numeric, 2) AS mape_pct, round(skill::numeric) AS skill_pct
+FROM bi.forecast_leaderboard
+WHERE period = '4 weeks' AND days_ahead = 1 AND rank = 1
+ORDER BY series;

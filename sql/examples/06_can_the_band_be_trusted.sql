@@ -1,0 +1,7 @@
+-- Can I trust the band? About 80 % of readings should lie between p10 and p90.
+SELECT model, days_ahead, count(*) AS series_days,
+    round((sum(coverage * intervals) / sum(intervals))::numeric, 1) AS coverage_pct
+FROM bi.forecast_accuracy
+WHERE as_of > (SELECT max(day) - 28 FROM bi.job_runs WHERE job = 'forecast')
+GROUP BY model, days_ahead
+ORDER BY model, days_ahead;
