@@ -1,7 +1,7 @@
 """Every day-ahead model, by the name that `forecast.models` takes."""
 
 from analytics.errors import UsageError
-from analytics.methods.forecasting import blend, lags, rfsrima, simple
+from analytics.methods.forecasting import blend, lags, networks, rfsrima, simple
 from analytics.methods.forecasting.model import Model
 
 MODELS = {
@@ -14,6 +14,8 @@ MODELS = {
         rfsrima.LOWESS,
         rfsrima.SARIMA,
         *lags.MODELS,
+        networks.ANN,
+        networks.WANN,
         simple.BASELINE,
         simple.PROFILE,
         simple.CONSTANT,

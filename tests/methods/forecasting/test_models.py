@@ -16,6 +16,7 @@ from analytics.readings import Readings
 from analytics.store.models import pack, unpack
 from tests import real_data
 from tests.simulated_weather import heated_load
+from tests.site import simulated_load
 
 FIRST, DAY = date(2023, 1, 1), date(2023, 4, 18)
 LOAD, AIR = heated_load(FIRST, 125)
@@ -50,13 +51,23 @@ def mean_errors(load, stations, first, days, models, **options):
     return np.nanmean(errors, axis=1), 100 * np.nanmean(errors / np.maximum(actuals, 1e-9), axis=1)
 
 
-@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"constant", "baseline", "profile", "sarima"}))
+@pytest.mark.parametrize(
+    "name", sorted(MODELS.keys() - {"constant", "baseline", "profile", "sarima", "ann", "wann"})
+)
 def test_each_weather_model_follows_a_heated_load(name):
     forecast = nights(LOAD, [AIR], DAY - timedelta(3))(DAY).issue(name)
     actual = LOAD.days(DAY + timedelta(1), DAY + timedelta(2)).values
     assert (forecast.model_used, forecast.used_weather) == (name, True)
     assert np.mean(np.abs(forecast.value / actual - 1)) < 0.05
     assert ((forecast.p10 < forecast.value) & (forecast.value < forecast.p90)).all()
+
+
+@pytest.mark.parametrize("name", ["ann", "wann", "sarima", "profile"])
+def test_each_model_without_weather_learns_the_week(name):
+    load = simulated_load(FIRST, 125, minutes=30)
+    saturday = date(2023, 4, 22)
+    _, (mape,) = mean_errors(load, [], saturday, 3, [name])
+    assert mape < 2
 
 
 @settings(max_examples=20)

@@ -1,0 +1,1 @@
+"""Forecasts from one interval to a few hours ahead. `model.Model` is what a model provides."""

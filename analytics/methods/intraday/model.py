@@ -1,0 +1,44 @@
+"""What an intraday model provides. To add one, write a module and add a line to `registry.py`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.methods.forecasting.calendar import Ints
+from analytics.methods.forecasting.model import State
+from analytics.methods.intraday.timeline import Timeline
+from analytics.readings import Floats
+
+
+@dataclass(frozen=True)
+class Model:
+    """`fit(timeline, steps)` sees up to `train_days`; with 0 there is nothing to fit.
+
+    `predict(state, timeline, origins, steps)` gives shape (origins, steps), and must read no place after a
+    row's origin. With fewer than `fewest_days` of readings, persistence stands in.
+    """
+
+    name: str
+    predict: Callable[[State, Timeline, Ints, int], Floats]
+    fit: Callable[[Timeline, int], State] = lambda timeline, steps: {}
+    train_days: int = 0
+    refit_days: int = 28
+    fewest_days: int = 7
+    needs_torch: bool = False
+
+
+def _persist(state: State, timeline: Timeline, origins: Ints, steps: int) -> Floats:
+    return np.repeat(timeline.values[origins, None], steps, axis=1)
+
+
+PERSISTENCE = Model("persistence", _persist)
+
+
+def standardizer(cases: Floats) -> Floats:
+    """Each column's mean and spread, in shape (2, columns)."""
+    return np.array([cases.mean(axis=0), np.where(np.ptp(cases, axis=0) > 0, cases.std(axis=0), 1)])
+
+
+def standardized(cases: Floats, scale: Floats) -> Floats:
+    return (cases - scale[0]) / scale[1]
