@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint pins
+.PHONY: install demo test lint bench pins
 
 install: .venv/.runtime
 
@@ -17,6 +17,11 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Hours at full size. ARGS="--sizes 100 --parts steady peer" takes minutes.
+bench: .venv/.dev
+	VENV=.venv-peers PYTHON=$(PYTHON) scripts/install.sh -r benchmarks/requirements-fleet.txt
+	$(BIN)/python -m benchmarks.fleet --peer-python .venv-peers/bin/python $(ARGS)
 
 # Pin anew after editing the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
 pins: install

@@ -31,6 +31,14 @@ class Cost:
     def all_cpu(self) -> float:
         return self.cpu + self.server_cpu
 
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(
+            self.wall + other.wall,
+            self.cpu + other.cpu,
+            self.server_cpu + other.server_cpu,
+            max(self.peak_mb, other.peak_mb),
+        )
+
     def __str__(self) -> str:
         memory = f", peak {self.peak_mb:.0f} MB" if self.peak_mb else ""
         return f"{self.wall:.1f} s; CPU {self.cpu:.1f} s + server {self.server_cpu:.1f} s{memory}"
@@ -41,6 +49,7 @@ class Scratch:
 
     def __init__(self, server: EmbeddedServer, folder: Path) -> None:
         self.server, self.folder, self._sites = server, folder, 0
+        self.workers = Settings().workers
         self._postmaster = psutil.Process(server.pid())
 
     def site(self, like: Site | None = None) -> Site:

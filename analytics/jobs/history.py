@@ -109,9 +109,7 @@ class History:
         return query(self._source.connection, subject, self.day)
 
     def refit_day(self, every_days: int) -> date:
-        """The subject's latest refit day. Subjects are spread evenly over the cycle, by name."""
-        offset = int(digest(self.subject.name), 16)
-        return self.day - DAY * ((self.day.toordinal() + offset) % every_days)
+        return refit_day(self.subject.name, self.day, every_days)
 
     def fitted(
         self,
@@ -171,6 +169,11 @@ class History:
     def _note_all(self, inputs: Inputs) -> None:
         for subject_id, span in inputs.items():
             self.inputs.add(subject_id, span)
+
+
+def refit_day(subject: str, day: date, every_days: int) -> date:
+    """The subject's latest refit day. Subjects are spread evenly over the cycle, by name."""
+    return day - DAY * ((day.toordinal() + int(digest(subject), 16)) % every_days)
 
 
 def _ended_by(intervals: Intervals, end: datetime) -> Intervals:

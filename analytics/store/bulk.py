@@ -133,6 +133,11 @@ def _is_packable(column: Any, oid: int) -> bool:
     return column.dtype.kind in "biufM" and types[oid].oid == oid and types[oid].name in _WIRE_TYPES
 
 
+def _is_packable_array(array: np.ndarray, type_name: str) -> bool:
+    kinds = "iuf" if type_name.startswith("float") else "iu"
+    return array.ndim == 1 and type_name in _WIRE_TYPES and array.dtype.kind in kinds
+
+
 def _pack(
     columns: list[Any], oids: list[int], dumpers: list[Callable[[Any], bytes]], count: int
 ) -> Iterator[Any]:
@@ -177,8 +182,8 @@ def _dumper(connection: Connection, oid: int) -> Callable[[Any], bytes]:
     type_name = types[oid].name
 
     def field(value: Any) -> bytes:
-        if isinstance(value, np.ndarray) and value.ndim == 1 and type_name in ("float4", "float8"):
-            data = _array_bytes(value.astype(float, copy=False), type_name)
+        if isinstance(value, np.ndarray | list) and _is_packable_array(np.asarray(value), type_name):
+            data = _array_bytes(np.asarray(value), type_name)
             return struct.pack(">i", len(data)) + data
         if isinstance(value, np.datetime64):
             value = value.astype("datetime64[D]" if type_name == "date" else "datetime64[us]")

@@ -1,6 +1,8 @@
 """The cache of fitted models: plain arrays and text, the latest fit of each name."""
 
-import io
+import json
+import math
+import zlib
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -10,30 +12,29 @@ import numpy as np
 from analytics.store.database import Connection
 from analytics.store.ledger import Inputs, Span
 
-_TEXT_SUFFIX = ".utf8"
-
 
 def pack(state: Mapping[str, Any]) -> bytes:
-    """Arrays, numbers and strings as a compressed NumPy archive. Objects are refused."""
-    arrays = {
-        name + _TEXT_SUFFIX if isinstance(value, str) else name: (
-            np.frombuffer(value.encode(), np.uint8) if isinstance(value, str) else np.asarray(value)
-        )
-        for name, value in state.items()
-    }
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, allow_pickle=False, **arrays)
-    return buffer.getvalue()
+    """Arrays, numbers and strings, compressed: a line of JSON, then each array's bytes. Objects are refused.
+
+    NumPy's own archive takes longer to open than a night's forecast takes to compute.
+    """
+    texts = {name: value for name, value in state.items() if isinstance(value, str)}
+    arrays = {name: np.asarray(value) for name, value in state.items() if name not in texts}
+    if objects := [name for name, array in arrays.items() if array.dtype.kind in "OV"]:
+        raise ValueError(f"{objects} cannot be stored: a model holds only plain arrays and text")
+    shapes = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
+    header = json.dumps([texts, shapes]).encode()
+    return zlib.compress(b"".join([header, b"\n", *(array.tobytes() for array in arrays.values())]), 3)
 
 
 def unpack(packed: bytes) -> dict[str, Any]:
-    with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
-        return {
-            name.removesuffix(_TEXT_SUFFIX): array.tobytes().decode()
-            if name.endswith(_TEXT_SUFFIX)
-            else array
-            for name, array in archive.items()
-        }
+    header, _, body = zlib.decompress(packed).partition(b"\n")
+    state, shapes = json.loads(header)
+    offset = 0
+    for name, (dtype, shape) in shapes.items():
+        state[name] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape).copy()
+        offset += state[name].nbytes
+    return state
 
 
 def load_model(

@@ -101,7 +101,7 @@ def _reason_to_leave(state: State | None, settings: str, request: Request) -> st
 
 
 def share_out(tasks: Sequence[Task], workers: int) -> list[Task]:
-    """Longest first. With fewer subjects than workers can use, cut each into runs of consecutive days."""
+    """Costliest first. With fewer subjects than workers can use, cut each into runs of consecutive days."""
     pieces = math.ceil(workers * _TASKS_PER_WORKER / len(tasks)) if tasks and workers > 1 else 1
     shared = []
     for task in tasks:
@@ -110,4 +110,5 @@ def share_out(tasks: Sequence[Task], workers: int) -> list[Task]:
         for start in range(0, len(days), size):
             run = set(days[start : start + size])
             shared.append(Task(task.subject, tuple(step for step in task.steps if step.day in run)))
-    return sorted(shared, key=lambda task: -len(task.steps))
+    # A day of a PMU or a network costs many days of a series.
+    return sorted(shared, key=lambda task: (task.subject.kind == "series", -len(task.steps)))

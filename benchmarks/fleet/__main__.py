@@ -1,0 +1,150 @@
+"""Measure a simulated fleet's nights. `make bench` runs every part; name some to run just those."""
+
+import argparse
+import json
+import sys
+from collections import Counter
+from datetime import date
+from pathlib import Path
+
+from analytics.days import DAY
+from analytics.jobs.forecast import ForecastSettings
+from analytics.jobs.history import refit_day
+from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, series_name, station_of
+from benchmarks.scratch import Cost, Scratch, scratch_server
+from tests.site import Site
+
+CORE_JOBS = ("load-patterns", "forecast")
+REFIT_DAYS = ForecastSettings().refit_days
+# The first is the forecast benchmark's peer. The second is far less accurate, and the cheapest likely choice.
+PEER_TREES = {
+    "600 trees": {"n_estimators": 600, "learning_rate": 0.05, "num_leaves": 63},
+    "LightGBM's default 100 trees": {},
+}
+
+
+class Fleet:
+    """A site whose first night has run. Each part goes on from a copy of it."""
+
+    def __init__(self, scratch: Scratch, size: int, years: int) -> None:
+        self.scratch, self.size, self._site = scratch, size, scratch.site()
+        print(f"\n{size:,} series, {years} years of history", flush=True)
+        self.report("ingest", load_fleet(scratch, self._site, size, years))
+        self.report("first night", self.night(self._site, FIRST_NIGHT), self._site, FIRST_NIGHT)
+
+    def copy(self) -> Site:
+        return self.scratch.site(like=self._site)
+
+    def night(self, site: Site, day: date, *arguments: str) -> Cost:
+        return self.scratch.run(site, "run", *arguments, f"--day={day}")
+
+    def report(self, label: str, cost: Cost, site: Site | None = None, since: date | None = None) -> None:
+        print(
+            f"  {label}: {cost}; the server's share of CPU {cost.server_cpu / cost.all_cpu:.0%}", flush=True
+        )
+        if site:
+            query = "SELECT job, sum(seconds) FROM bi.job_runs WHERE day >= %s GROUP BY job ORDER BY 2 DESC"
+            print(
+                "    worker seconds:", ", ".join(f"{job} {sum:.1f}" for job, sum in site.rows(query, since))
+            )
+
+
+def size_of(site: Site) -> int:
+    site.rows("VACUUM")
+    return site.value("SELECT pg_database_size(current_database())")
+
+
+def steady(fleet: Fleet, _: argparse.Namespace) -> None:
+    site, day = fleet.copy(), FIRST_NIGHT + DAY
+    fleet.report("steady night", fleet.night(site, day), site, day)
+    refits = Counter(refit_day(series_name(number), day, REFIT_DAYS) for number in range(fleet.size))
+    print(
+        f"    refits a night: {refits[day]} tonight, {min(refits.values())} to {max(refits.values())} in the cycle"
+    )
+
+
+def workers(fleet: Fleet, _: argparse.Namespace) -> None:
+    one, two = (fleet.night(fleet.copy(), FIRST_NIGHT + DAY, f"--workers={count}") for count in (1, 2))
+    print(f"  one worker: {one}\n  two workers: {two}\n    speed-up {one.wall / two.wall:.2f}", flush=True)
+
+
+def peer(fleet: Fleet, options: argparse.Namespace) -> None:
+    """Over `--nights` nights, with both refitting the same series on each."""
+    days = [FIRST_NIGHT + DAY * night for night in range(1, options.nights + 1)]
+    site = fleet.copy()
+    ours = sum((fleet.night(site, day, *CORE_JOBS) for day in days), Cost())
+    print(f"  {' and '.join(CORE_JOBS)}, {len(days)} nights: {ours}")
+    for label, trees in PEER_TREES.items():
+        _peer_night(fleet, site, FIRST_NIGHT, trees, options.peer_python)
+        theirs = sum((_peer_night(fleet, site, day, trees, options.peer_python) for day in days), Cost())
+        print(f"  the obvious script, {label}: {theirs}")
+        print(
+            f"    ratio {ours.wall / theirs.wall:.2f}, by CPU {ours.all_cpu / theirs.all_cpu:.2f}", flush=True
+        )
+
+
+def _peer_night(fleet: Fleet, site: Site, day: date, trees: dict, python: Path) -> Cost:
+    names = map(series_name, range(fleet.size))
+    series = [
+        (name, station_of(number), day in (FIRST_NIGHT, refit_day(name, day, REFIT_DAYS)))
+        for number, name in enumerate(names)
+    ]
+    plan = fleet.scratch.folder / "plan.json"
+    plan.write_text(
+        json.dumps({"day": str(day), "workers": fleet.scratch.workers, "trees": trees, "series": series})
+    )
+    return fleet.scratch.run(
+        site, plan, command=[str(python), str(Path(__file__).with_name("obvious_script.py"))]
+    )
+
+
+def backfill(fleet: Fleet, _: argparse.Namespace) -> None:
+    site, first = fleet.copy(), FIRST_NIGHT + DAY
+    before = size_of(site)
+    cost = fleet.scratch.run(site, "backfill", f"--from={first}", f"--to={first + 29 * DAY}")
+    fleet.report("30-day backfill", cost, site, first)
+    print(f"    stored: {(size_of(site) - before) / 30 / fleet.size / 1e3:.1f} kB a series and night")
+
+
+def grid(fleet: Fleet, _: argparse.Namespace) -> None:
+    site, day = fleet.copy(), FIRST_NIGHT + DAY
+    before = size_of(site)
+    fleet.report("ingest of ten PMU-days", sum(load_grid(fleet.scratch, site, [day]), Cost()))
+    loaded = size_of(site)
+    fleet.report("steady night with the PMUs and case118", fleet.night(site, day), site, day)
+    print(
+        f"    stored: {(loaded - before) / 1e6:.0f} MB of samples, {(size_of(site) - loaded) / 1e6:.1f} MB of results"
+    )
+
+
+def history(scratch: Scratch) -> None:
+    costs = []
+    for years in (3, 10):
+        fleet = Fleet(scratch, 2 * REFIT_DAYS, years)
+        costs.append(
+            min((fleet.night(fleet.copy(), FIRST_NIGHT + DAY) for _ in range(3)), key=lambda c: c.all_cpu)
+        )
+        fleet.report("steady night", costs[-1])
+    print(f"Ten years against three: {costs[1].all_cpu / costs[0].all_cpu:.2f} by CPU")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (steady, workers, peer, backfill, grid)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=[*parts, "history"], default=[*parts, "history"])
+    parser.add_argument("--sizes", nargs="+", type=int, default=[100, 1000])
+    parser.add_argument("--nights", type=int, default=2)
+    parser.add_argument("--peer-python", type=lambda path: Path(path).absolute(), default=sys.executable)
+    options = parser.parse_args()
+    chosen = [part for name, part in parts.items() if name in options.parts]
+    with scratch_server() as scratch:
+        for size in options.sizes if chosen else ():
+            fleet = Fleet(scratch, size, years=2)
+            for part in chosen:
+                part(fleet, options)
+        if "history" in options.parts:
+            history(scratch)
+
+
+if __name__ == "__main__":
+    main()

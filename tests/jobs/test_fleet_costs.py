@@ -1,0 +1,61 @@
+"""What keeps a fleet's cost in proportion, checked by counting. The timings are in benchmarks/."""
+
+import subprocess
+import sys
+from collections import Counter
+from datetime import date
+
+import pytest
+
+from analytics.jobs.engine import source
+from analytics.jobs.history import refit_day
+from tests.site import simulated_load
+
+NUMERICS = {"numpy", "pandas", "scipy", "sklearn", "lightgbm", "pyarrow", "airflow", "torch"}
+
+
+@pytest.fixture
+def readings_fetched(monkeypatch):
+    fetched, read = [], source.read_intervals
+
+    def counting(*arguments):
+        intervals = read(*arguments)
+        fetched.append(len(intervals))
+        return intervals
+
+    monkeypatch.setattr(source, "read_intervals", counting)
+    return fetched
+
+
+def test_refits_are_spread_over_the_nights():
+    nights = Counter(refit_day(f"feeder_{number}", date(2024, 5, 1), 14) for number in range(1000))
+    assert len(nights) == 14
+    assert max(nights.values()) < 1.3 * 1000 / 14
+
+
+def test_a_backfill_reads_each_reading_once(site, readings_fetched):
+    site.add_series("feeder", simulated_load("2024-01-01", 100))
+    site.backfill(first="2024-04-04", last="2024-04-09")
+    assert sum(readings_fetched) == 100 * 24
+
+
+def test_a_night_reads_no_more_of_a_longer_history(site, readings_fetched):
+    fetched = {}
+    for years in (5, 10):
+        site.add_series(f"{years} years", simulated_load(date(2024 - years, 1, 1), 366 * years))
+        site.set(f"{years} years", "forecast.models=rfsrima", "forecast.refit_days=1")
+        site.run(day="2023-12-20", only=[f"{years} years"])
+        fetched[years] = sum(readings_fetched)
+        readings_fetched.clear()
+    assert fetched[5] == fetched[10]
+
+
+@pytest.mark.parametrize("command", ["--help", "status"])
+def test_quick_commands_import_no_numerics(site, command):
+    arguments = [sys.executable, "-X", "importtime", "-m", "analytics", command]
+    done = subprocess.run(
+        arguments, env=site.environment, cwd=site.home, capture_output=True, text=True, check=True
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & NUMERICS
