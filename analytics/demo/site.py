@@ -46,7 +46,7 @@ def fill(
     log.info("Loading the IEEE 30-bus test system, with %s as its load", ZONES[0])
     load_network(database, NETWORK, case30(), source=f"{_SOURCE}PYPOWER case30")
     set_subject(
-        database, NETWORK, {"load": ZONES[0], "grid.base_load": "30000", "grid.contingencies": "true"}
+        database, NETWORK, {"load": ZONES[0], "grid.base_load": "28000", "grid.contingencies": "true"}
     )
     for zone in ZONES:
         set_subject(database, zone, {"weather": "auto", "calendar": "US"})
