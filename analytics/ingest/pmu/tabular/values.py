@@ -1,6 +1,7 @@
 """Read a column of samples: numbers, STAT words, flags, and a historian's words for no value."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -60,15 +61,18 @@ class ValueReader:
             encoded = cells.fill_null("").dictionary_encode()
             codes = np.array([self._decode(text) for text in encoded.dictionary.to_pylist()], np.float32)
             values = codes[encoded.indices.to_numpy()]
-        elif pa.types.is_float32(cells.type):
-            values = cells.to_numpy(zero_copy_only=False)
         else:
-            numbers = self._numbers.read(cells)
-            with np.errstate(over="ignore"):
-                values = numbers.values.astype(np.float32)
-            values[numbers.unreadable] = np.inf
+            values = self._read_numbers(cells)
         unreadable = np.isinf(values)
         return (np.where(unreadable, np.float32(np.nan), values) if unreadable.any() else values), unreadable
+
+    def _read_numbers(self, cells: pa.Array) -> Samples:
+        if self._numbers.decimal == "." or not pa.types.is_string(cells.type):
+            with suppress(pa.ArrowInvalid):
+                return np.asarray(cells.cast(pa.float32(), safe=False).to_numpy(zero_copy_only=False))
+        numbers = self._numbers.read(cells)
+        with np.errstate(over="ignore"):
+            return np.where(numbers.unreadable, np.inf, numbers.values).astype(np.float32)
 
     def _decode(self, text: str) -> float:
         if self._is_hex and (digits := _HEX.fullmatch(text)):
