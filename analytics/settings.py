@@ -2,10 +2,11 @@
 
 import os
 import tomllib
+from datetime import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
 from analytics.days import check_zone
@@ -42,6 +43,45 @@ class DropFolder(BaseModel):
     files: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 
+class Schedule(BaseModel):
+    """When and how Airflow runs. `timezone` defaults to the site's, and `parallelism` to `workers`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    timezone: Zone | None = None
+    nightly_at: time = time(2)
+    maintenance_at: time = time(12)
+    intraday_minutes: Annotated[Literal[5, 10, 15, 20, 30, 60], BeforeValidator(int)] = 5
+    catch_up_days: int = Field(default=45, ge=0, le=90)
+    retries: int = Field(default=2, ge=0, le=100)
+    retry_minutes: float = Field(default=5, gt=0, le=1440)
+    timeout_hours: float = Field(default=6, gt=0, le=168)
+    parallelism: int | None = Field(default=None, ge=1, le=512)
+    broker_url: SecretStr | None = None
+    password: SecretStr | None = Field(default=None, min_length=12)
+
+
+def _check_web_address(url: SecretStr) -> SecretStr:
+    if not url.get_secret_value().startswith(("http://", "https://")):
+        raise ValueError("it must start with http:// or https://")
+    return url
+
+
+class Alerts(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    webhook_url: Annotated[SecretStr, AfterValidator(_check_web_address)] | None = None
+    stale_input_days: float = Field(default=1, gt=0, le=366)
+
+
+class Maintenance(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    pmu_retention_days: int | None = Field(default=None, ge=1, le=36_500)
+    backup_folder: Folder | None = None
+    backups_kept: int = Field(default=7, ge=1)
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True, frozen=True
@@ -54,8 +94,19 @@ class Settings(BaseSettings):
     workers: int = Field(default_factory=_usable_cores, ge=1)
     timezone: Zone | None = None
     drop: DropFolder = Field(default_factory=DropFolder)
+    schedule: Schedule = Field(default_factory=Schedule)
+    alerts: Alerts = Field(default_factory=Alerts)
+    maintenance: Maintenance = Field(default_factory=Maintenance)
     # Site-wide values of the keys that `gridnight set` takes, such as "forecast.models".
     subject_defaults: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def schedule_zone(self) -> str:
+        return self.schedule.timezone or self.timezone or "UTC"
+
+    @property
+    def parallelism(self) -> int:
+        return self.schedule.parallelism or self.workers
 
 
 def settings_file() -> Path | None:

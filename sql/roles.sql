@@ -1,11 +1,29 @@
--- gridnight_reader sees the bi schema and nothing else.
+-- The owner is whoever set the schema up. These two roles cannot log in: grant them to logins of your own.
 DO $$
 BEGIN
+    -- gridnight_reader sees the bi schema and nothing else.
     IF to_regrole('gridnight_reader') IS NULL THEN
         CREATE ROLE gridnight_reader;
     END IF;
     GRANT USAGE ON SCHEMA bi TO gridnight_reader;
     GRANT SELECT ON ALL TABLES IN SCHEMA bi TO gridnight_reader;
+
+    -- gridnight_loader loads and corrects measurements. It can mark results stale, but not read or write them.
+    IF to_regrole('gridnight_loader') IS NULL THEN
+        CREATE ROLE gridnight_loader;
+    END IF;
+    SET LOCAL search_path = gridnight, public;
+    GRANT USAGE ON SCHEMA gridnight, load TO gridnight_loader;
+    GRANT INSERT ON load.readings TO gridnight_loader;
+    GRANT SELECT ON alembic_version, applied_sql, job_runs, network_timeline TO gridnight_loader;
+    GRANT UPDATE (status, message) ON job_runs TO gridnight_loader;
+    GRANT SELECT, INSERT ON
+        changes, refused_rows, replaced_readings, pmu_replaced_blocks, network_versions, network_buses, network_branches
+        TO gridnight_loader;
+    GRANT SELECT, INSERT, UPDATE ON
+        series, batches, weather_forecasts, pmu_signals, pmu_earlier_blocks TO gridnight_loader;
+    GRANT SELECT, INSERT, UPDATE (revision, timezone) ON subjects TO gridnight_loader;
+    GRANT SELECT, INSERT, DELETE ON readings, pmu_blocks TO gridnight_loader;
 EXCEPTION WHEN insufficient_privilege THEN
-    RAISE WARNING 'This role may not create gridnight_reader. Have an administrator run sql/roles.sql.';
+    RAISE WARNING 'This role may not create gridnight_reader and gridnight_loader. Have an administrator run sql/roles.sql.';
 END $$;

@@ -9,12 +9,13 @@ from typing import Any
 
 from analytics.days import last_ended_day, local_day
 from analytics.errors import UsageError
-from analytics.jobs.engine.plan import Request, plan_stage, share_out
+from analytics.jobs.engine.plan import Plan, Request, plan_stage, share_out
 from analytics.jobs.engine.pool import Pool
 from analytics.jobs.engine.tasks import Outcome, RunContext, Task
 from analytics.jobs.registry import select_jobs, stages
 from analytics.jobs.subject_settings import check_defaults
-from analytics.store.database import Database
+from analytics.store.database import Connection, Database
+from analytics.store.retention import dropped_days
 from analytics.store.subjects import list_subjects, require_subjects
 from analytics.subjects import Subject
 
@@ -40,6 +41,12 @@ class Summary:
         if outcome.status != "ok":
             self.problems.append(outcome)
 
+    def extend(self, other: "Summary") -> None:
+        self.counts.update(other.counts)
+        self.problems += other.problems
+        for job, seconds in other.seconds_by_job.items():
+            self.seconds_by_job[job] = self.seconds_by_job.get(job, 0.0) + seconds
+
 
 class Progress:
     """Subclass it to follow a run."""
@@ -53,12 +60,16 @@ class Progress:
 
 @dataclass(frozen=True)
 class Runner:
-    """`defaults` are the site's subject settings. With one worker, units run in this process."""
+    """`defaults` are the site's subject settings. With one worker, units run in this process.
+
+    Naming a job also runs it where it is opt-in or not due, unless `only_due` is set.
+    """
 
     database: Database
     defaults: Mapping[str, Any] = field(default_factory=dict)
     workers: int = 1
     progress: Progress = field(default_factory=Progress)
+    only_due: bool = False
 
     def run(
         self,
@@ -80,7 +91,9 @@ class Runner:
             night = day or last_ended_day(now, subject.timezone)
             return night, night
 
-        request = Request(self._subjects(only), period, now, nightly=True, named=bool(jobs), force=force)
+        request = Request(
+            self._subjects(only), period, now, nightly=True, named=self._asks_for(jobs), force=force
+        )
         return self._execute(jobs, request, RunContext(self.database, self.defaults))
 
     def backfill(
@@ -100,7 +113,7 @@ class Runner:
             lambda _: (first, last),
             datetime.now(UTC),
             nightly=False,
-            named=bool(jobs),
+            named=self._asks_for(jobs),
             force=force,
         )
         return self._execute(jobs, request, RunContext(self.database, self.defaults, observed_weather))
@@ -113,6 +126,9 @@ class Runner:
 
         request = Request(self._subjects(only), period, until, nightly=False, named=False, force=True)
         return self._execute(jobs, request, RunContext(self.database, self.defaults, until=until))
+
+    def _asks_for(self, jobs: Sequence[str]) -> bool:
+        return bool(jobs) and not self.only_due
 
     def _subjects(self, only: Sequence[str]) -> list[Subject]:
         with self.database.connect() as connection:
@@ -127,6 +143,7 @@ class Runner:
                 # Planned only now, because the stage before may have made some of these units stale.
                 with self.database.connect() as connection:
                     plan = plan_stage(connection, stage, request, context)
+                    _spare_dropped_days(connection, plan, force=request.force)
                 summary.counts.update(plan.left)
                 self.progress.planned(Counter(step.job.name for task in plan.tasks for step in task.steps))
                 for outcome in run_tasks(share_out(plan.tasks, self.workers)):
@@ -143,6 +160,19 @@ class Runner:
 
         executor = stack.enter_context(closing(Executor(context)))
         return lambda tasks: (outcome for task in tasks for outcome in executor.run(task))
+
+
+def _spare_dropped_days(connection: Connection, plan: Plan, *, force: bool) -> None:
+    """Results whose samples retention has dropped cannot be made again, so they must not be replaced."""
+    pmus = [task.subject.id for task in plan.tasks if task.subject.kind == "pmu"]
+    if not pmus or not (dropped := dropped_days(connection, pmus, unless_reloaded=force)):
+        return
+    tasks, plan.tasks = plan.tasks, []
+    for task in tasks:
+        steps = tuple(step for step in task.steps if (task.subject.id, step.day) not in dropped)
+        plan.left["done"] += len(task.steps) - len(steps)
+        if steps:
+            plan.tasks.append(Task(task.subject, steps))
 
 
 def _check_period(first: date, last: date) -> None:

@@ -1,13 +1,13 @@
 """Reach the database: the one that the settings name, or else the embedded one."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from analytics.errors import DatabaseError, UsageError
 from analytics.settings import Settings
@@ -68,6 +68,12 @@ class Database:
                 f"The database at {self.address} failed: {str(error).splitlines()[0]}. "
                 "Nothing was half written: mend the cause and run the command again."
             ) from error
+
+
+def url_from_parts(*, extra: Mapping[str, Any], **parts: Any) -> str:
+    """A connection string from libpq's keywords. Of `extra`, only the TLS ones count."""
+    tls = {key: value for key, value in extra.items() if key.startswith("ssl")}
+    return make_conninfo(**{key: value for key, value in (parts | tls).items() if value})
 
 
 def locate_database(settings: Settings) -> Database:

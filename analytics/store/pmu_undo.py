@@ -28,6 +28,7 @@ _STEPS = (
     """
     DELETE FROM pmu_signals WHERE NOT EXISTS (SELECT FROM pmu_blocks WHERE signal_id = id)
         AND (created_by = %(batch)s OR created_by IN (SELECT id FROM batches WHERE undone_at IS NOT NULL))
+        AND subject_id NOT IN (SELECT subject_id FROM pmu_dropped_days)
     """,
     """
     UPDATE pmu_signals SET first_time = (

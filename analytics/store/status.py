@@ -1,7 +1,8 @@
 """What is loaded, and how the jobs stand."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 from analytics.store.database import Connection
 
@@ -43,3 +44,30 @@ def failed_units(connection: Connection, limit: int) -> list[FailedUnit]:
         SELECT job, subject, day, message FROM bi.job_runs WHERE status = 'failed' ORDER BY day DESC, 1, 2 LIMIT %s
     """
     return [FailedUnit(*row) for row in connection.execute(query, [limit])]
+
+
+def recent_days(
+    connection: Connection, subject_ids: Sequence[int], since: date
+) -> dict[tuple[str, int], tuple[list[date], list[date]]]:
+    """For each job and subject, the days from `since` on that have run, in order, and those that failed."""
+    rows = connection.execute(
+        """
+        SELECT job, subject_id, array_agg(day ORDER BY day),
+            coalesce(array_agg(day ORDER BY day) FILTER (WHERE status = 'failed'), '{}')
+        FROM job_runs WHERE subject_id = ANY (%s) AND day >= %s GROUP BY job, subject_id
+        """,
+        [list(subject_ids), since],
+        binary=True,
+    )
+    return {(job, subject_id): (days, failed) for job, subject_id, days, failed in rows}
+
+
+def input_ends(connection: Connection) -> dict[int, datetime]:
+    """Where each series' and each PMU's data ends."""
+    return dict(
+        connection.execute("""
+            SELECT subject_id, last_time + coalesce(resolution, '0') FROM series WHERE last_time IS NOT NULL
+            UNION ALL
+            SELECT subject_id, max(last_time) FROM pmu_signals WHERE last_time IS NOT NULL GROUP BY subject_id
+        """)
+    )

@@ -1,5 +1,8 @@
 """`gridnight db ...`."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from analytics.cli.common import open_site
@@ -65,3 +68,28 @@ def upgrade() -> None:
 
     schema.upgrade(locate_database(load_settings()))
     say(f"The schema is at {schema.revisions()[-1]}.")
+
+
+@db.command()
+def backup(file: Annotated[Path, typer.Argument(help="The file to write.")]) -> None:
+    """Write all data and results to one file. Loads and runs may go on meanwhile."""
+    from analytics.store.backup import write_backup
+
+    _, database = open_site()
+    manifest = write_backup(database, file)
+    say(f"Backed up {len(manifest.tables)} tables to {file} ({file.stat().st_size / 1e6:,.1f} MB).")
+
+
+@db.command()
+def restore(
+    file: Annotated[Path, typer.Argument(help="A file from `gridnight db backup`.")],
+    replace: Annotated[bool, typer.Option("--replace", help="Overwrite a database that holds data.")] = False,
+) -> None:
+    """Restore a backup, whole or not at all."""
+    from analytics.settings import load_settings
+    from analytics.store.backup import restore_backup
+    from analytics.store.database import locate_database
+
+    database = locate_database(load_settings())
+    manifest = restore_backup(database, file, replace=replace)
+    say(f"Restored the backup of {manifest.made_at} into {database.address}.")

@@ -1,26 +1,93 @@
-"""`gridnight status`."""
+"""`gridnight status` and `gridnight notify`."""
 
-from dataclasses import astuple
+import json
+from dataclasses import asdict, astuple
+from datetime import UTC, date, datetime
+from typing import TYPE_CHECKING, Annotated
 
-from analytics.cli.common import open_site
+import typer
+
+from analytics.cli.common import day_option, open_site
 from analytics.cli.groups import app
-from analytics.cli.output import show, show_table
+from analytics.cli.output import say, show, show_table
+from analytics.errors import DatabaseError
+
+if TYPE_CHECKING:
+    from analytics.operations.health import Health
+
+_ROWS_SHOWN = 20
 
 
 @app.command()
-def status() -> None:
-    """Show what is loaded and how the jobs stand."""
-    from analytics.store.status import count_subjects, failed_units, job_statuses
+def status(
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    day: Annotated[
+        date | None, day_option(help="Judge as of this night. Default: the latest that is due.")
+    ] = None,
+) -> None:
+    """Show how the site stands. Exit status 1 for failed units, missing nights, stale inputs or no database."""
+    from analytics.operations.health import check_health, expected_night
 
-    _, database = open_site()
-    with database.connect() as connection:
-        subjects, jobs, failed = (
-            count_subjects(connection),
-            job_statuses(connection),
-            failed_units(connection, 20),
+    try:
+        settings, database = open_site()
+        with database.connect() as connection:
+            health = check_health(connection, settings, day or expected_night(settings, datetime.now(UTC)))
+    except DatabaseError as error:
+        if as_json:
+            show(json.dumps({"ok": False, "problems": [str(error)]}))
+        raise
+    if as_json:
+        verdict = {"ok": not health.problems, "problems": health.problems}
+        show(json.dumps(verdict | asdict(health), default=lambda moment: moment.isoformat()))
+    else:
+        _show(health)
+    if health.problems:
+        raise typer.Exit(1)
+
+
+def _show(health: "Health") -> None:
+    show(f"PROBLEMS: {', '.join(health.problems)}" if health.problems else "OK", bold=True)
+    show(f"Subjects: {', '.join(f'{count} {kind}' for kind, count in health.subjects.items()) or 'none'}")
+    if health.jobs:
+        show_table(
+            ["job", "last day", "ok", "skipped", "failed", "stale"], map(astuple, health.jobs), title="Units"
         )
-    show(f"Subjects: {', '.join(f'{count} {kind}' for kind, count in subjects.items()) or 'none'}")
-    if jobs:
-        show_table(["job", "last day", "ok", "skipped", "failed", "stale"], map(astuple, jobs), title="Units")
-    if failed:
-        show_table(["job", "subject", "day", "message"], map(astuple, failed), title="Latest failures")
+    missing = [
+        (m.day, m.job, len(m.subjects), ", ".join(m.subjects[:3])) for m in reversed(health.missing_nights)
+    ]
+    stale = [
+        (
+            s.subject,
+            f"{s.data_until:%Y-%m-%d %H:%M}",
+            s.days_behind,
+            "long silent, so not counted" * s.retired,
+        )
+        for s in health.stale_inputs
+    ]
+    for title, columns, rows in (
+        (
+            "Latest failures",
+            ["job", "subject", "day", "message"],
+            [astuple(unit) for unit in health.failed_units],
+        ),
+        ("Missing nights", ["day", "job", "subjects", "such as"], missing),
+        ("Stale inputs", ["subject", "data until (UTC)", "days behind", "note"], stale),
+    ):
+        if rows:
+            show_table(columns, rows[:_ROWS_SHOWN], title=title)
+        if len(rows) > _ROWS_SHOWN:
+            show("... and more, which --json lists.")
+
+
+@app.command()
+def notify() -> None:
+    """Send new failures and severe findings to the webhook. The scheduler does this after each run."""
+    from analytics.operations import alerts
+
+    settings, database = open_site()
+    sent = alerts.notify(database, settings)
+    say(
+        f"Sent {sent:,} alert(s)."
+        if settings.alerts.webhook_url
+        else "No alerts.webhook_url is set. See bi.alerts."
+    )

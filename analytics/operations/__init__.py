@@ -1,0 +1,1 @@
+"""Unattended running: what the DAGs call, the scheduler, health and alerts."""

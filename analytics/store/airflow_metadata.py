@@ -1,0 +1,38 @@
+"""Airflow's own tables, in the schema `airflow` of the site's database."""
+
+from datetime import datetime
+
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import URL
+
+from analytics.store.database import Database, fetch_value
+
+
+def metadata_url(database: Database, driver: str) -> str:
+    """In SQLAlchemy's form."""
+    parts = {key: str(value) for key, value in conninfo_to_dict(database.url).items()}
+    user, password, name = (parts.pop(key, None) for key in ("user", "password", "dbname"))
+    parts["options"] = f"{parts.get('options', '')} -csearch_path=airflow".strip()
+    parts["application_name"] = "airflow"
+    url = URL.create(f"postgresql+{driver}", user, password, database=name, query=parts)
+    return url.render_as_string(hide_password=False)
+
+
+def create_schema(database: Database) -> None:
+    with database.connect() as connection:
+        connection.execute("CREATE SCHEMA IF NOT EXISTS airflow")
+
+
+def is_parsed(database: Database, dag_id: str) -> bool:
+    with database.connect() as connection:
+        return bool(
+            fetch_value(connection, "SELECT NOT is_stale FROM airflow.dag WHERE dag_id = %s", [dag_id])
+        )
+
+
+def import_errors(database: Database, since: datetime) -> list[str]:
+    with database.connect() as connection:
+        query = "SELECT filename, stacktrace FROM airflow.import_error WHERE timestamp > %s"
+        return [
+            f"{file}: {trace.strip().splitlines()[-1]}" for file, trace in connection.execute(query, [since])
+        ]
