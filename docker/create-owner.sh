@@ -1,0 +1,9 @@
+#!/bin/sh
+# Run once by the database's image: hand the database to a role that is no superuser.
+psql --set ON_ERROR_STOP=1 --username "$POSTGRES_USER" --dbname "$POSTGRES_DB" <<'SQL'
+\getenv name POSTGRES_DB
+\getenv password OWNER_PASSWORD
+CREATE ROLE :"name" LOGIN CREATEROLE PASSWORD :'password';
+ALTER DATABASE :"name" OWNER TO :"name";
+CREATE EXTENSION IF NOT EXISTS timescaledb;
+SQL
