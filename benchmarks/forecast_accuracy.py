@@ -7,8 +7,8 @@ import argparse
 import time
 
 from analytics.days import DAY
-from benchmarks.forecast_cases import CASES, Case, cases
-from benchmarks.scratch_site import print_row, scratch_site
+from benchmarks.forecast_cases import CASES, Case, cases, print_row
+from benchmarks.scratch import scratch_server
 from tests.site import Site
 
 FORECAST_SCORES = """
@@ -66,7 +66,8 @@ def main() -> None:
         )
     else:
         print("| Series | Weather | Model | Days ahead | Days | MAE | MAPE | In band | Backfill, s (CPU) |")
-    with scratch_site() as site:
+    with scratch_server() as scratch:
+        site = scratch.site()
         for case in cases(asked.cases):
             load(site, case)
             site.set(case.name, f"{'outlook' if asked.outlook else 'forecast'}.models={asked.models}")

@@ -75,3 +75,9 @@ SYSTEMS = ("pjm", "isone", "nsw")
 
 def cases(names: list[str] | tuple[str, ...]) -> list[Case]:
     return [case for name in names for case in CASES[name]()]
+
+
+def print_row(*cells: object) -> None:
+    """One line of a Markdown table."""
+    texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("|", " | ".join(texts), "|", flush=True)

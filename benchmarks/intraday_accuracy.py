@@ -11,7 +11,8 @@ from datetime import date, timedelta
 from analytics.days import DAY, day_start
 from analytics.jobs.runner import Runner
 from analytics.readings import Readings
-from benchmarks.scratch_site import print_row, scratch_site
+from benchmarks.forecast_cases import print_row
+from benchmarks.scratch import scratch_server
 from tests import real_data
 from tests.site import Site
 
@@ -51,7 +52,8 @@ def main() -> None:
     parser.add_argument("--hours", default="")
     asked = parser.parse_args()
     print("| Series | Model | MAPE | MAE | MAE, % of capacity |")
-    with scratch_site() as site:
+    with scratch_server() as scratch:
+        site = scratch.site()
         for name in asked.cases:
             read, kind, calendar, year, steps = CASES[name]
             readings, last = read(), date(year, 12, 31)
