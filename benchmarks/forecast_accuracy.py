@@ -35,7 +35,10 @@ def load(site: Site, case: Case) -> None:
     site.add_series(case.name, case.readings, kind=case.kind)
     for name, station in case.stations.items():
         site.add_series(name, station, kind="temperature")
-    site.set(case.name, f"weather={','.join(case.stations)}", f"calendar={case.calendar or ''}")
+    for kind, readings in case.other_weather.items():
+        site.add_series(kind, readings, kind=kind)
+    weather = ",".join([*case.stations, *case.other_weather])
+    site.set(case.name, f"weather={weather}", f"calendar={case.calendar or ''}")
 
 
 def forecasts(site: Site, case: Case, observed_weather: bool) -> None:

@@ -1,8 +1,10 @@
 """The real series on which forecasts are scored, and their test periods."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+
+import pandas as pd
 
 from analytics.days import DAY
 from analytics.readings import Readings
@@ -11,7 +13,7 @@ from tests import real_data
 
 @dataclass(frozen=True)
 class Case:
-    """`first` and `last` are the days scored."""
+    """`first` and `last` are the days scored. `other_weather` is by series kind."""
 
     name: str
     readings: Readings
@@ -20,6 +22,7 @@ class Case:
     calendar: str | None = None
     stations: dict[str, Readings] = field(default_factory=dict)
     kind: str = "load"
+    other_weather: dict[str, Readings] = field(default_factory=dict)
 
 
 def _year(name: str, load: Readings, stations: dict[str, Readings], calendar: str, year: int) -> list[Case]:
@@ -49,7 +52,13 @@ def _nsw() -> list[Case]:
 
 def _substation() -> list[Case]:
     load, air = real_data.substation()
-    return [_end_of("substation", load, 42, calendar="NL", stations={"substation_air": air})]
+    table = pd.read_csv(real_data.data_path("load/substation/get_model_input_pid_287.csv"))
+    columns = {"irradiance": "radiation", "wind_speed": "windspeed_100m"}
+    more = {
+        kind: real_data.as_readings(table["index"], table[name], "15min") for kind, name in columns.items()
+    }
+    plain = _end_of("substation", load, 42, calendar="NL", stations={"substation_air": air})
+    return [plain, replace(plain, name="substation_sun_wind", other_weather=more)]
 
 
 def _homes() -> list[Case]:

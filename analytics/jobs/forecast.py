@@ -15,14 +15,14 @@ from analytics.jobs.history import History
 from analytics.jobs.job import Job, Result, Unit
 from analytics.jobs.options import CommaSeparated, JobSettings, SubjectOptions
 from analytics.methods.forecasting.calendar import Ints
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, FORECAST, RECENT_DAYS, Situation
+from analytics.methods.forecasting.inputs import DAYS_AHEAD, RECENT_DAYS, Situation
 from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
 from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.outlook import Outlook
 from analytics.methods.forecasting.registry import MODELS
 from analytics.readings import Readings, to_datetime64
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 """Raise it when a model's stored arrays change their meaning."""
 
 
@@ -54,10 +54,7 @@ def run(unit: Unit, history: History, settings: ForecastSettings) -> Result:
     stations, ranking = stations_of(history, unit.options)
     night = open_night(history, unit.options, stations, settings.refit_days)
     forecasts = [night.issue(name) for name in settings.models_and_baseline]
-    unused = [name for name in unit.options.weather if name not in ("auto", *stations)]
-    result = Result(
-        summary(forecasts, *(f"{name} is not a temperature, so it was not used" for name in unused))
-    )
+    result = Result(summary(forecasts))
     for forecast in forecasts:
         _add_rows(result, night, forecast)
     for rank, station in enumerate(ranking, 1):
@@ -70,14 +67,14 @@ def open_night(history: History, options: SubjectOptions, stations: list[str], r
 
     def fitter(model: Model, situation: Situation, day: date) -> State:
         def fit(past: History) -> State:
-            forecasts = FORECAST in situation.weather_bases
+            forecasts = situation.reads_forecasts
             try:
                 evidence = read_evidence(past, options, used, days=model.train_days, forecasts=forecasts)
             except NotEnoughDataError as error:
                 return refusal(str(error))
             return train(model, evidence, situation)
 
-        used = stations if situation.has_weather else []
+        used = stations if situation.has_weather or situation.driver_bases else []
         # Data that is late only on some nights keeps a fit for each case.
         name = f"{model.name}, {situation.late_days} late"
         key = [STATE_VERSION, astuple(situation), used, options.calendar, options.holidays]
@@ -118,13 +115,13 @@ def interval_seconds(intervals: Readings) -> Ints:
     return np.diff(np.append(intervals.times, to_datetime64(end))).astype(np.int64)
 
 
-def summary(forecasts: Sequence[Forecast | Outlook], *more: str) -> str | None:
+def summary(forecasts: Sequence[Forecast | Outlook]) -> str | None:
     """For the ledger: which models had stand-ins, and what was amiss with the data."""
     stand_ins = [
         f"{one.model_used} stood in for {one.model}" for one in forecasts if one.model_used != one.model
     ]
     notes = (note for one in forecasts if one.note for note in one.note.split("; "))
-    return "; ".join(dict.fromkeys([*stand_ins, *notes, *more])) or None
+    return "; ".join(dict.fromkeys([*stand_ins, *notes])) or None
 
 
 JOB = Job(run, ForecastSettings, tables=("forecasts", "forecast_stations"))

@@ -26,9 +26,9 @@ RANKED_STATIONS = 12
 
 
 def stations_of(history: History, options: SubjectOptions) -> tuple[list[str], list[StationFit]]:
-    """The temperature series to use, and for `weather=auto` the ranking that chose them."""
+    """The weather series to use, and for `weather=auto` the ranking that chose them."""
     if options.weather != ("auto",):
-        return [name for name in options.weather if history.find(name).series_kind == "temperature"], []
+        return list(options.weather), []
     ranking = _ranking(history, history.refit_day(CHOICE_EVERY_DAYS)) or _ranking(history, history.day)
     return [station.name for station in ranking if station.chosen], ranking
 
@@ -37,7 +37,7 @@ def _ranking(history: History, day: date) -> list[StationFit]:
     names = [series.name for series in history.series_of_kind("temperature")]
 
     def fit(past: History) -> dict[str, Any]:
-        stations = {name: found for name in names if (found := observed_temperature(past, name, CHOICE_DAYS))}
+        stations = {name: found for name in names if (found := observed_weather_of(past, name, CHOICE_DAYS))}
         ranking: list[StationFit] = []
         with suppress(NotEnoughDataError):
             ranking = choose_stations(past.readings(days=CHOICE_DAYS), stations)[:RANKED_STATIONS]
@@ -58,17 +58,23 @@ def read_evidence(
 ) -> Evidence:
     """The last `days` days. Weather forecasts are read only if `forecasts` is set."""
     subject = history.subject
+    found = {name: _station(history, name, days, forecasts) for name in stations}
     return Evidence(
         history.day,
         history.readings(days=days),
         Calendar(options.calendar, options.holidays, subject.timezone),
-        [_station(history, name, days, forecasts) for name in stations],
+        [station for name, station in found.items() if is_temperature(history, name)],
         kind=subject.series_kind or "other",
+        drivers=[station for name, station in found.items() if not is_temperature(history, name)],
     )
 
 
+def is_temperature(history: History, name: str) -> bool:
+    return history.find(name).series_kind == "temperature"
+
+
 def _station(history: History, name: str, days: int, forecasts: bool) -> Station:
-    observed = observed_temperature(history, name, days)
+    observed = observed_weather_of(history, name, days)
     if not forecasts:
         return Station(observed)
     coming = history.weather_forecast(name, days_ahead=len(DAYS_AHEAD))
@@ -78,14 +84,16 @@ def _station(history: History, name: str, days: int, forecasts: bool) -> Station
     return Station(observed, coming, tuple(_as_forecast(history, name, days, ahead) for ahead in DAYS_AHEAD))
 
 
-def observed_temperature(history: History, name: str, days: int, *, ahead: bool = True) -> Readings | None:
+def observed_weather_of(history: History, name: str, days: int, *, ahead: bool = True) -> Readings | None:
     """With `ahead` and --observed-weather, it includes the days to forecast."""
     try:
         if ahead and history.observed_weather:
-            return without_faults(history.observed_ahead(name, days=days, days_ahead=len(DAYS_AHEAD)))
-        return without_faults(history.readings(name, days=days))
+            readings = history.observed_ahead(name, days=days, days_ahead=len(DAYS_AHEAD))
+        else:
+            readings = history.readings(name, days=days)
     except NotEnoughDataError:
         return None
+    return without_faults(readings, is_temperature=is_temperature(history, name))
 
 
 def _as_forecast(history: History, name: str, days: int, days_ahead: int) -> Readings | None:

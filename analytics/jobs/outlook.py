@@ -10,7 +10,7 @@ from pydantic import Field
 from analytics.days import DAY
 from analytics.errors import NotEnoughDataError
 from analytics.jobs.forecast import interval_seconds, known_models, summary
-from analytics.jobs.forecast_evidence import observed_temperature, read_evidence, stations_of
+from analytics.jobs.forecast_evidence import is_temperature, observed_weather_of, read_evidence, stations_of
 from analytics.jobs.history import History
 from analytics.jobs.job import Job, Result, Unit
 from analytics.jobs.options import CommaSeparated, JobSettings
@@ -36,8 +36,9 @@ def run(unit: Unit, history: History, settings: OutlookSettings) -> Result:
     if np.isnan(evidence.readings.values[-RECENT_DAYS * evidence.readings.per_day :]).all():
         raise NotEnoughDataError(f"there are no readings in the {RECENT_DAYS} days up to {unit.day}")
     stations = [
-        Station(observed_temperature(history, name, 366 * WEATHER_YEARS + 40, ahead=False))
+        Station(observed_weather_of(history, name, 366 * WEATHER_YEARS + 40, ahead=False))
         for name in stations_of(history, unit.options)[0]
+        if is_temperature(history, name)
     ]
     hours = _hours_ahead(evidence.readings, unit.day)
     month = Month(replace(evidence, stations=stations, slots=hours.per_day), _end_of_next_month(unit.day))

@@ -100,6 +100,30 @@ def test_a_station_with_forecasts_only_and_a_steady_bias_serves(site):
     assert error_pct(blend) < 2
 
 
+def test_irradiance_forecasts_drive_a_solar_forecast(site):
+    hours = np.arange(len(LOAD))
+    clouds = np.repeat(np.random.default_rng(0).uniform(0.15, 1, 125), 24)
+    sun = replace(LOAD, values=900 * clouds * np.maximum(-np.cos(np.pi * (hours + 0.5) / 12), 0))
+    solar = replace(sun, values=np.minimum(sun.values / 10, 75))
+    site.add_series("town", solar, kind="solar")
+    site.add_series("sun", until(sun, DAY), kind="irradiance", unit="W/m²")
+    noon = datetime(2023, 4, 18, 12, tzinfo=UTC)
+    site.add_series(
+        "sun", sun.days(DAY + timedelta(1), DAY + timedelta(1)), kind="irradiance", issued_at=noon
+    )
+    site.set("town", "weather=sun")
+    rows = forecasts(site)
+    blend = rows.loc["blend"]
+    assert blend.groupby("days_ahead").weather_basis.first().tolist() == ["forecast", "estimated"]
+    assert rows.groupby("model").used_weather.all().to_dict() == {
+        "baseline": False,
+        "blend": True,
+        "rfsrima": False,
+    }
+    errors = rows[rows.days_ahead == 1].error.abs().groupby("model").sum()
+    assert errors["blend"] < 0.1 * errors["rfsrima"]
+
+
 def test_auto_picks_the_station_that_explains_the_load_and_stores_why(site):
     site.add_series("far", simulated_temperature(LOAD, seed=5), kind="temperature")
     with_weather(site).set("town", "weather=auto")

@@ -167,4 +167,4 @@ def _apply_stages(stages: State, found: Features) -> Floats:
     return value
 
 
-BLEND = Model("blend", fit, predict, train_days=3 * 365 + 28, fewest_days=28)
+BLEND = Model("blend", fit, predict, train_days=3 * 365 + 28, fewest_days=28, uses_drivers=True)

@@ -4,7 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.forecasting.blend_weather import COARSE_KNOTS, FINE_KNOTS, Floats, WeatherTerms
+from analytics.methods.forecasting.blend_weather import (
+    COARSE_KNOTS,
+    FINE_KNOTS,
+    Floats,
+    WeatherTerms,
+    driver_scales,
+    driver_terms,
+)
 from analytics.methods.forecasting.calendar import YEAR_DAYS, Ints, weekday
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
@@ -33,7 +40,9 @@ def choose_scales(inputs: Inputs) -> State:
     """
     known = inputs.values[~np.isnan(inputs.values)]
     low, middle = np.quantile(known, [0.002, 0.5])
-    if low >= 0:
+    if inputs.kind in ("wind", "solar"):  # their swings do not grow with their level
+        centre, width = 0.0, 10 * np.abs(known).mean()
+    elif low >= 0:
         centre, width = 0.0, 0.1 * known.mean()
     else:
         centre, width = middle, 2 * np.abs(known - middle).mean()
@@ -49,7 +58,7 @@ def choose_scales(inputs: Inputs) -> State:
     if inputs.temperature is not None:
         seen = inputs.temperature[inputs.usable]
         scales["knots"] = np.quantile(seen, [*FINE_KNOTS, *COARSE_KNOTS])
-    return scales
+    return scales | driver_scales(inputs)
 
 
 def squash(values: Floats, scales: State) -> Floats:
@@ -90,6 +99,7 @@ def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Feat
         (latest - base) * np.abs(off - was_off),
         surprise[:, -1:] * fading,
         base - level,
+        *driver_terms(inputs, scales, days_ahead, rows),
     ]
     yearly = yearly_terms(inputs, scales, rows)
     monday, friday, saturday, sunday = (weekday(inputs.days[rows, None]) == day for day in (0, 4, 5, 6))

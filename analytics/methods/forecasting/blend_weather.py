@@ -1,4 +1,4 @@
-"""The temperature terms of `blend`."""
+"""The weather terms of `blend`."""
 
 from typing import Any
 
@@ -14,6 +14,8 @@ Floats = NDArray[Any]  # single precision where that is quicker, so not only flo
 
 FINE_KNOTS = (0.08, 0.25, 0.45, 0.62, 0.78, 0.92)
 COARSE_KNOTS = (0.3, 0.55, 0.8)
+DRIVER_KNOTS = (-0.5, 0.5, 1.5)
+"""In standard deviations from the mean."""
 
 
 class WeatherTerms:
@@ -107,6 +109,30 @@ class WeatherTerms:
             0.5 * change,
             0.3 * np.ptp(self.now, axis=1)[:, None],
         ]
+
+
+def driver_scales(inputs: Inputs) -> State:
+    """Each driver's mean and spread. One that has not varied yet gets a spread that silences it."""
+    return {
+        f"drivers_{ahead}": np.array(
+            [[table.mean(), table.std() if np.ptp(table) else 1e30] for table in tables]
+        )
+        for ahead, tables in zip(DAYS_AHEAD, inputs.drivers, strict=True)
+        if tables
+    }
+
+
+def driver_terms(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> list[Floats]:
+    """Irradiance, wind speed and the like: how the target day, and the last known one, differ from last week."""
+    lead, terms = inputs.lead(days_ahead), []
+    for table, (mean, spread) in zip(
+        inputs.drivers[days_ahead - 1], scales.get(f"drivers_{days_ahead}", ()), strict=True
+    ):
+        scaled = (table - mean) / spread
+        for curve in (scaled, *(np.maximum(scaled - knot, 0) for knot in DRIVER_KNOTS)):
+            lately = rows_back(trailing_mean(curve, 7), rows, lead)
+            terms += [curve[rows] - lately, rows_back(curve, rows, lead) - lately]
+    return terms
 
 
 def felt(days: list[Floats], hours: float) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -26,10 +26,42 @@ from analytics.readings import Floats, Readings
 
 
 @dataclass(frozen=True)
+class WeatherTables:
+    """One quantity by day and slot: as observed, and in `forecast[k]` as forecast k + 1 days before."""
+
+    observed: Floats
+    forecast: list[Floats]
+
+    @cached_property
+    def best_known(self) -> Floats:
+        """Observed values, or else the latest forecast ones."""
+        return reduce(_or_else, self.forecast, self.observed)
+
+    @cached_property
+    def mended(self) -> Floats:
+        nothing = np.isnan(self.best_known).all()
+        return np.zeros_like(self.observed) if nothing else weather.mend(self.best_known)
+
+    @property
+    def bases(self) -> tuple[str, ...]:
+        """What is known of each day to forecast."""
+        observed = mostly_known(self.observed[-len(DAYS_AHEAD) :])
+        forecast = [
+            mostly_known(table[-len(DAYS_AHEAD) :])[index] for index, table in enumerate(self.forecast)
+        ]
+        return tuple(np.select([observed, np.array(forecast)], [OBSERVED, FORECAST], ESTIMATED).tolist())
+
+    def as_known(self, index: int, basis: str) -> Floats:
+        """Without gaps. Observations stand in for forecasts that were not kept."""
+        return _or_else(self.forecast[index], self.mended) if basis == FORECAST else self.mended
+
+
+@dataclass(frozen=True)
 class Evidence:
     """Everything known when the day `as_of` ends. A station's observations after it are used if given.
 
     `kind` is the series' kind, which decides what readings are suspect. `slots` overrides the day's length.
+    `stations` are temperatures, and `drivers` other weather, such as irradiance and wind speed.
     """
 
     as_of: date
@@ -38,6 +70,7 @@ class Evidence:
     stations: Sequence[Station] = ()
     kind: str = "load"
     slots: int | None = None
+    drivers: Sequence[Station] = ()
 
     @cached_property
     def days(self) -> Days:
@@ -75,59 +108,61 @@ class Evidence:
         table = on_days(self._past, self.days, self.readings.per_day)
         return Inputs(self.days, table, self.calendar, _days_since_last(mostly_known(table)))
 
-    def _temperatures(self, stations: Sequence[Readings | None]) -> Floats:
-        return weather.temperature_table(stations, self.days, self.values.shape[1], self.readings.zone)
+    @cached_property
+    def temperature(self) -> WeatherTables:
+        return self._tables(self.stations)
 
     @cached_property
-    def observed(self) -> Floats:
-        return self._temperatures([station.observed for station in self.stations])
+    def _drivers(self) -> list[WeatherTables]:
+        return [self._tables([driver]) for driver in self.drivers]
 
-    @cached_property
-    def forecast(self) -> list[Floats]:
-        """Each day's temperature as forecast one, and two, days before it."""
-        coming = self._temperatures([station.coming for station in self.stations])
-        archives = [[station.archive[ahead - 1] for station in self.stations] for ahead in DAYS_AHEAD]
-        return [np.where(np.isnan(coming), self._temperatures(archive), coming) for archive in archives]
+    def _tables(self, stations: Sequence[Station]) -> WeatherTables:
+        def table(readings: Sequence[Readings | None]) -> Floats:
+            return weather.temperature_table(readings, self.days, self.values.shape[1], self.readings.zone)
 
-    @cached_property
-    def best_known(self) -> Floats:
-        """Observed temperatures, or else the latest forecast ones."""
-        table = self.observed
-        for forecast in self.forecast:
-            table = np.where(np.isnan(table), forecast, table)
-        return table
+        coming = table([station.coming for station in stations])
+        archives = [table([station.archive[ahead - 1] for station in stations]) for ahead in DAYS_AHEAD]
+        return WeatherTables(
+            table([station.observed for station in stations]),
+            [_or_else(coming, archive) for archive in archives],
+        )
 
     def situation(self) -> Situation:
         slots, late_days = self.values.shape[1], _days_since_last(mostly_known(self.values))
-        weather_late_days = _days_since_last(mostly_known(self.best_known))
-        bases = tuple(self._basis(ahead) for ahead in DAYS_AHEAD)
+        plain = Situation(slots, late_days, driver_bases=tuple(driver.bases for driver in self._drivers))
+        known, bases = self.temperature.best_known, self.temperature.bases
         if bases[0] != ESTIMATED:
-            return Situation(slots, late_days, bases)
-        if weather_late_days > LATEST_DAYS or np.isnan(self.best_known).all():
-            return Situation(slots, late_days)
-        return Situation(slots, late_days, bases, weather_late_days)
-
-    def _basis(self, days_ahead: int) -> str:
-        row = days_ahead - len(DAYS_AHEAD) - 1
-        if mostly_known(self.observed)[row]:
-            return OBSERVED
-        return FORECAST if mostly_known(self.forecast[days_ahead - 1])[row] else ESTIMATED
+            return replace(plain, weather_bases=bases)
+        weather_late_days = _days_since_last(mostly_known(known))
+        if weather_late_days > LATEST_DAYS or np.isnan(known).all():
+            return plain
+        return replace(plain, weather_bases=bases, weather_late_days=weather_late_days)
 
     def inputs(self, situation: Situation) -> Inputs:
         """The tables, with every past day's weather as it would have been known in `situation`."""
-        if not situation.has_weather or np.isnan(self.best_known).all():
-            return Inputs(self.days, self.values, self.calendar, situation.late_days)
-        temperature = weather.mend(self.best_known)
-        expected = np.array([temperature] * len(DAYS_AHEAD))
+        chosen = list(zip(self._drivers, situation.driver_bases, strict=False))
+        drivers = tuple(
+            [driver.as_known(index, bases[index]) for driver, bases in chosen if bases[index] != ESTIMATED]
+            for index in range(len(DAYS_AHEAD))
+        )
+        plain = Inputs(
+            self.days, self.values, self.calendar, situation.late_days, drivers=drivers, kind=self.kind
+        )
+        if not situation.has_weather or np.isnan(self.temperature.best_known).all():
+            return plain
+        temperature = self.temperature.mended
+        expected = np.array([self.temperature.as_known(*day) for day in enumerate(situation.weather_bases)])
         for index, basis in enumerate(situation.weather_bases):
-            if basis == FORECAST:
-                expected[index] = np.where(np.isnan(self.forecast[index]), temperature, self.forecast[index])
-            elif basis == ESTIMATED:
+            if basis == ESTIMATED:
                 known, lead = temperature, index + 1 + situation.weather_late_days
                 if index > 0 and situation.weather_bases[index - 1] != ESTIMATED:
                     known, lead = expected[index - 1], 1
                 expected[index, lead:] = weather.estimate(known, lead)[:-lead]
-        return Inputs(self.days, self.values, self.calendar, situation.late_days, temperature, expected)
+        return replace(plain, temperature=temperature, expected=expected)
+
+
+def _or_else(table: Floats, other: Floats) -> Floats:
+    return np.where(np.isnan(table), other, table)
 
 
 def _days_since_last(known: Flags) -> int:

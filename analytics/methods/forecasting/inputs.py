@@ -1,5 +1,6 @@
 """The tables that every model reads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -19,16 +20,30 @@ OBSERVED, FORECAST, ESTIMATED, NO_WEATHER = "observed", "forecast", "estimated",
 
 @dataclass(frozen=True)
 class Situation:
-    """How stale the data is and what weather is at hand. A model is fitted for the situation it will meet."""
+    """How stale the data is and what weather is at hand. A model is fitted for the situation it will meet.
+
+    `weather_bases` are the temperature's. `driver_bases` has the like for each other weather series.
+    """
 
     slots: int
     late_days: int = 0
     weather_bases: tuple[str, ...] = (NO_WEATHER,) * len(DAYS_AHEAD)
     weather_late_days: int = 0
+    driver_bases: tuple[tuple[str, ...], ...] = ()
 
     @property
     def has_weather(self) -> bool:
         return NO_WEATHER not in self.weather_bases
+
+    @property
+    def reads_forecasts(self) -> bool:
+        return any(FORECAST in bases for bases in (self.weather_bases, *self.driver_bases))
+
+    @property
+    def shown_bases(self) -> tuple[str, ...]:
+        """For each day ahead, the most that any weather series knows. With none, it is judged from the past."""
+        by_day = zip(self.weather_bases, *self.driver_bases, strict=True)
+        return tuple(next((one for one in (OBSERVED, FORECAST) if one in day), ESTIMATED) for day in by_day)
 
     def without_weather(self) -> "Situation":
         return Situation(self.slots, self.late_days)
@@ -39,7 +54,8 @@ class Inputs:
     """Tables of shape (days, slots). The last two days are the ones to forecast.
 
     `values` is NaN in gaps and after the cut-off. `temperature` has no gaps, and `expected[k]` is each day's
-    temperature as it was expected k + 1 days earlier. Both are None without weather.
+    temperature as it was expected k + 1 days earlier. Both are None without weather. `drivers[k]` holds such a
+    table for each other weather series, such as irradiance, that is known k + 1 days ahead.
     """
 
     days: Days
@@ -48,6 +64,8 @@ class Inputs:
     late_days: int = 0
     temperature: Floats | None = None
     expected: Floats | None = None
+    drivers: tuple[Sequence[Floats], ...] = ((),) * len(DAYS_AHEAD)
+    kind: str = "load"
 
     @property
     def slots(self) -> int:

@@ -11,7 +11,7 @@ from analytics.days import DAY
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting import bands
 from analytics.methods.forecasting.evidence import Evidence
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, ESTIMATED, LATEST_DAYS, Inputs, Situation
+from analytics.methods.forecasting.inputs import DAYS_AHEAD, LATEST_DAYS, Inputs, Situation
 from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.registry import model_named
 from analytics.methods.forecasting.tables import at_intervals, empty_days, intervals_of
@@ -53,7 +53,7 @@ def train(model: Model, evidence: Evidence, situation: Situation) -> State:
         return refusal(shortage)
     if situation.has_weather:
         # Days with only an estimated temperature would teach a model that weather does not matter.
-        without = empty_days(evidence.best_known)
+        without = empty_days(evidence.temperature.best_known)
         with_weather = replace(inputs, values=np.where(without[:, None], np.nan, inputs.values))
         days = with_weather.usable.sum()
         if _shortage(model, with_weather) or days < min(YOUNG_DAYS, inputs.usable.sum() / 2):
@@ -106,8 +106,7 @@ class Night:
 
     @property
     def weather_bases(self) -> tuple[str, ...]:
-        """Where each day's weather came from. With none at all, it too is judged from the past alone."""
-        return self.situation.weather_bases if self.situation.has_weather else (ESTIMATED,) * len(DAYS_AHEAD)
+        return self.situation.shown_bases
 
     @cached_property
     def _inputs(self) -> Inputs:
@@ -122,7 +121,8 @@ class Night:
         value, p10, p90 = (self._at_intervals(np.maximum(table, floor)) for table in tables)
         regression = None if prediction.regression is None else self._at_intervals(prediction.regression)
         note = "; ".join(dict.fromkeys([*self._data_notes(model, inputs), *reasons])) or None
-        return Forecast(name, model.name, note, inputs.temperature is not None, value, p10, p90, regression)
+        used_weather = inputs.temperature is not None or any(inputs.drivers)
+        return Forecast(name, model.name, note, used_weather, value, p10, p90, regression)
 
     def _at_intervals(self, table: Floats) -> Floats:
         return at_intervals(table, self.recent.as_of + DAY, self.intervals)
@@ -132,6 +132,8 @@ class Night:
         while model.train_days:
             if not model.uses_weather:
                 situation = situation.without_weather()
+            elif not model.uses_drivers:
+                situation = replace(situation, driver_bases=())
             if obstacle := self._obstacle(model, situation):
                 reasons.append(obstacle[0])
                 model = model_named(obstacle[1])

@@ -40,6 +40,7 @@ class Model:
     With fewer than `fewest_days` of readings, or without weather that it needs, `fallback` stands in.
     With `train_days` 0 the model is fitted each night on those few weeks, and never stored.
     With `as_reported` it also sees the suspect readings, at their own resolution.
+    With `uses_drivers` it also reads weather other than temperature.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Model:
     fewest_days: int = 28
     as_reported: bool = False
     uses_weather: bool = True
+    uses_drivers: bool = False
     needs_weather: bool = False
     fallback: str = "profile"
 

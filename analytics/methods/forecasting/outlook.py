@@ -63,7 +63,7 @@ class Month:
     @cached_property
     def _with_weather(self) -> Inputs | None:
         """None until the readings have been seen in the weather of most of a year."""
-        observed = self.evidence.observed
+        observed = self.evidence.temperature.observed
         values = np.where(empty_days(observed)[:, None], np.nan, self.evidence.values)
         if mostly_known(values).sum() < FEWEST_WEATHER_DAYS or not self._past_weather:
             return None

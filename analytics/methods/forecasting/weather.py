@@ -28,7 +28,7 @@ _DAILY_CYCLE = np.interp(np.arange(24) + 0.5, [0, 5.5, 8, 12, 15, 18, 24], [0.25
 
 @dataclass(frozen=True)
 class Station:
-    """Temperatures in °C. `coming` is the latest forecast of the days after the cut-off, and
+    """A weather series; temperatures are in °C. `coming` is the latest forecast of the days after the cut-off, and
     `archive[k]` holds each past day as it was forecast k + 1 days earlier.
     """
 
@@ -37,9 +37,9 @@ class Station:
     archive: tuple[Readings | None, ...] = (None, None)
 
 
-def without_faults(station: Readings) -> Readings:
+def without_faults(station: Readings, *, is_temperature: bool = True) -> Readings:
     """Codes for "missing", such as -999, become gaps. Real cold snaps and heat bursts must stay."""
-    possible = (station.values > COLDEST) & (station.values < HOTTEST)
+    possible = (station.values > COLDEST) & (station.values < (HOTTEST if is_temperature else np.inf))
     return replace(station, values=np.where(possible, station.values, np.nan))
 
 
