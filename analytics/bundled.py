@@ -1,4 +1,4 @@
-"""The folders that ship beside the code: dags, migrations, sql and docker."""
+"""The folders that ship beside the code: dags, migrations and sql."""
 
 from pathlib import Path
 

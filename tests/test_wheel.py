@@ -10,7 +10,7 @@ import pytest
 from tests.series_files import lines_of, simulated, write
 from tests.site import ROOT
 
-BUNDLED = ("dags", "docker", "migrations", "sql")
+BUNDLED = ("dags", "migrations", "sql")
 
 
 def run(*command, **options):

@@ -22,7 +22,7 @@ from analytics.subjects import Subject
 
 Mode = Literal["scheduled", "manual", "backfill"]
 
-SUBJECTS_A_BATCH = 50
+SUBJECTS_A_BATCH = 500  # a task takes seconds to start, as long as some twenty series take to run
 MAX_BATCHES = 1000  # Airflow maps a task over 1,024 items at most
 # A job that has not run on a subject for this long has missed nothing: it is out of service there.
 IN_SERVICE = timedelta(days=90)

@@ -12,6 +12,7 @@ from analytics.jobs.forecast import ForecastSettings
 from analytics.jobs.history import refit_day
 from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, series_name, station_of
 from benchmarks.scratch import Cost, Scratch, scratch_server
+from tests.operating import Airflow
 from tests.site import Site
 
 CORE_JOBS = ("load-patterns", "forecast")
@@ -117,6 +118,23 @@ def grid(fleet: Fleet, _: argparse.Namespace) -> None:
     )
 
 
+def airflow(fleet: Fleet, _: argparse.Namespace) -> None:
+    """From the run's start to its end, once the scheduler's own first runs are over."""
+    day = FIRST_NIGHT + DAY
+    direct = fleet.night(fleet.copy(), day)
+    with Airflow(fleet.copy(), {"GRIDNIGHT_SCHEDULE__NIGHTLY_AT": "00:00"}) as scheduler:
+        for dag in ("gridnight_nightly", "gridnight_outlook"):
+            scheduler.finished("scheduled", dag)
+        run = scheduler.trigger(day=str(day))
+        assert scheduler.outcome(run) == "success"
+        query = (
+            "SELECT extract(epoch FROM end_date - start_date)::float8 FROM airflow.dag_run WHERE run_id = %s"
+        )
+        seconds = scheduler.site.value(query, run)
+    print(f"  steady night: {direct.wall:.1f} s by command, {seconds:.1f} s by Airflow")
+    print(f"    Airflow adds {seconds / direct.wall - 1:.0%}", flush=True)
+
+
 def history(scratch: Scratch) -> None:
     costs = []
     for years in (3, 10):
@@ -129,7 +147,7 @@ def history(scratch: Scratch) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (steady, workers, peer, backfill, grid)}
+    parts = {part.__name__: part for part in (steady, workers, airflow, peer, backfill, grid)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "history"], default=[*parts, "history"])
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 1000])

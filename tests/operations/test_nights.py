@@ -78,12 +78,12 @@ def test_quality_comes_first_and_forecasts_before_the_power_flows():
 
 def test_batches_hold_each_subject_once_and_fill_the_slots(site):
     site.rows(
-        "INSERT INTO subjects (kind, name, timezone) SELECT 'pmu', n, 'UTC' FROM generate_series(1, 230) n"
+        "INSERT INTO subjects (kind, name, timezone) SELECT 'pmu', n, 'UTC' FROM generate_series(1, 2300) n"
     )
     for slots, count in ((2, 5), (8, 8)):
         dealt = batches(site.database, Settings(workers=slots), ["pmu-clusters"])
         assert len(dealt) == count
-        assert sorted(int(name) for batch in dealt for name in batch) == list(range(1, 231))
+        assert sorted(int(name) for batch in dealt for name in batch) == list(range(1, 2301))
     assert batches(site.database, Settings(), ["forecast"]) == []
 
 
