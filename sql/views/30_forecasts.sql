@@ -1,11 +1,21 @@
 -- Forecast rows with the reading of the same interval, once it has come.
+-- Joined unit by unit, so that a filter on as_of also limits the chunks of readings. A full join cannot become
+-- a nested loop, which on a large site compared every forecast with every reading of the series.
 CREATE OR REPLACE VIEW scored_forecasts AS
-SELECT forecasts.subject_id, as_of, model, days_ahead, forecasts.time, forecasts.value, p10, p90,
-    readings.value AS actual, forecasts.value - readings.value AS error,
+SELECT subject_id, day AS as_of, model, days_ahead, time, value, p10, p90, actual, value - actual AS error,
     weather_basis, used_weather, stand_in, note, regression
-FROM forecasts
-LEFT JOIN readings ON readings.series_id = forecasts.subject_id AND readings.time = forecasts.time
-    AND readings.seconds = forecasts.seconds;
+FROM job_runs
+CROSS JOIN LATERAL (
+    SELECT model, days_ahead, time, value, p10, p90, actual, weather_basis, used_weather, stand_in, note, regression
+    FROM (SELECT * FROM forecasts WHERE subject_id = job_runs.subject_id AND as_of = day) issued
+    FULL JOIN (
+        SELECT time, seconds, value AS actual FROM readings
+        WHERE series_id = job_runs.subject_id
+            AND time >= day::timestamp AT TIME ZONE 'UTC' AND time < (day + 4)::timestamp AT TIME ZONE 'UTC'
+    ) came USING (time, seconds)
+    OFFSET 0
+) paired
+WHERE job = 'forecast' AND model IS NOT NULL;
 
 CREATE OR REPLACE VIEW bi.forecasts AS
 SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, actual, weather_basis,
