@@ -1,6 +1,6 @@
 """Backfill the forecast and outlook jobs over each test period, and read their errors from the views.
 
-GRIDNIGHT_TEST_DATA=FOLDER python -m benchmarks.forecast_accuracy [--models A,B] [--outlook] [CASE...]
+GRIDNIGHT_TEST_DATA=FOLDER python -m benchmarks.forecast_accuracy [--models A,B] [--weather W] [--outlook] [CASE...]
 """
 
 import argparse
@@ -61,7 +61,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=list(CASES))
     parser.add_argument("--models", default="")
     parser.add_argument("--outlook", action="store_true")
-    parser.add_argument("--observed-only", action="store_true")
+    parser.add_argument("--weather", choices=["observed", "estimated"])
     asked = parser.parse_args()
     if asked.outlook:
         print(
@@ -77,9 +77,9 @@ def main() -> None:
             if asked.outlook:
                 outlooks(site, case)
                 continue
-            if case.stations:
+            if case.stations and asked.weather != "estimated":
                 forecasts(site, case, observed_weather=True)
-            if not (case.stations and asked.observed_only):
+            if not (case.stations and asked.weather == "observed"):
                 forecasts(site, case, observed_weather=False)
 
 

@@ -1,7 +1,7 @@
 """Day-ahead error and CPU time of Gridnight and its peers, on arrays, with observed weather.
 
 Install benchmarks/requirements-forecast.txt in an environment of its own, then
-    GRIDNIGHT_TEST_DATA=FOLDER python -m benchmarks.forecast_peers accuracy|cost [CASE...]
+    GRIDNIGHT_TEST_DATA=FOLDER python -m benchmarks.forecast_peers accuracy|cost [CASE|FORECASTER...]
 """
 
 import logging
@@ -166,13 +166,13 @@ def main(mode: str, names: list[str]) -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     print("| Series | Forecaster | Days | Refit every | MAPE | CPU a night, s |")
-    for case in cases(names or SYSTEMS):
+    for case in cases([name for name in names if name not in FORECASTERS] or SYSTEMS):
         frame, year = wall_clock_frame(case), days_between(case.first, case.last)
         if mode == "cost":
             days, refit_days, chosen = year[151:179], 14, ["blend", "rfsrima", "mlforecast"]
         else:
             days, refit_days, chosen = year[::4], 92, list(FORECASTERS)
-        for name in chosen:
+        for name in [name for name in names if name in FORECASTERS] or chosen:
             fit = partial(FORECASTERS[name], case, frame)
             if mode == "cost":
                 replay(fit, case, days[:1], refit_days)  # imports are not timed

@@ -51,6 +51,7 @@ def test_a_live_step_gives_the_rows_of_the_replay_so_far(town, site, minutes):
         "SELECT model, issued_at, count(*), count(actual) FROM bi.latest_intraday_forecasts GROUP BY 1, 2"
     )
     assert latest == [("blend", until - timedelta(minutes=minutes % 15), 12, 0)]
+    assert site.backfill("intraday", first=DAY, last=DAY, only=["town"]).counts == {"ok": 1}
 
 
 def test_the_error_views_agree_with_the_forecasts(town):

@@ -81,14 +81,14 @@ class Executor:
         try:
             loaded = self._load(step)
             status, result = self._compute(loaded, step, history)
+            settings = fingerprint(job, subject, context.defaults, observed_weather=context.observed_weather)
             entry = replace(
                 pending,
                 status=status,
                 message=result.message,
                 seconds=time.perf_counter() - clock,
-                fingerprint=fingerprint(
-                    job, subject, context.defaults, observed_weather=context.observed_weather
-                ),
+                # A day still under way must not count as done.
+                fingerprint="" if context.until else settings,
                 issued=step.issue and status == "ok",
             )
             tables = {table: result.blocks.get(table, []) for table in loaded.tables}
