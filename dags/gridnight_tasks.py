@@ -122,7 +122,7 @@ def plan(jobs: list[str]) -> list[list[str]]:
 def run_jobs(jobs: list[str], subjects: list[str], monthly: bool = False) -> None:
     settings, database = open_site()
     night = this_night(monthly=monthly)
-    if night.mode == "scheduled" and not monthly:
+    if night.is_outlooks_turn and not monthly:
         jobs = [job for job in jobs if job not in nights.monthly_jobs()]
     summary = nights.run_batch(database, settings, night, jobs, subjects)
     log.info("%s, %s: %s", night.mode, night.day or "yesterday", dict(summary.counts))

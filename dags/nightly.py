@@ -1,6 +1,5 @@
 """Loads the drop folder, checks quality, and runs every job that is due, for each subject's last local day."""
 
-
 from airflow.sdk import DAG
 from gridnight_tasks import (
     DAG_OPTIONS,

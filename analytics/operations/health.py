@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 
 from analytics.days import DAY, day_end, last_ended_day
 from analytics.jobs.registry import JOBS
+from analytics.jobs.subject_settings import is_enabled
 from analytics.operations.nights import due_at, missed_days
 from analytics.settings import Settings
 from analytics.store.database import Connection
@@ -43,11 +44,12 @@ class MissingNight:
 
 @dataclass(frozen=True)
 class Health:
-    """`night` is the latest day whose run should be over."""
+    """`night` is the latest day whose run should be over. `failed_units` holds the latest hundred."""
 
     night: date
     subjects: dict[str, int]
     jobs: list[JobStatus]
+    failed_count: int
     failed_units: list[FailedUnit]
     missing_nights: list[MissingNight]
     stale_inputs: list[StaleInput]
@@ -55,7 +57,7 @@ class Health:
     @property
     def problems(self) -> list[str]:
         counts = {
-            "failed unit": sum(job.failed for job in self.jobs),
+            "failed unit": self.failed_count,
             "missing night": len({missing.day for missing in self.missing_nights}),
             "stale input": sum(not stale.retired for stale in self.stale_inputs),
         }
@@ -76,11 +78,19 @@ def check_health(connection: Connection, settings: Settings, night: date) -> Hea
         # A monthly job runs a night later.
         for day in (day for day in days if day < night or not JOBS[job].monthly):
             missing[day, job].append(subject.name)
+    subjects = {subject.name: subject for subject, _ in nights}
+    # Turning a job off for a subject is one way to settle its failures.
+    failed = [
+        unit
+        for unit in failed_units(connection)
+        if unit.job in JOBS and is_enabled(JOBS[unit.job], subjects[unit.subject], {}, named=True)
+    ]
     return Health(
         night,
         count_subjects(connection),
         job_statuses(connection),
-        failed_units(connection, LISTED_FAILURES),
+        len(failed),
+        failed[:LISTED_FAILURES],
         [MissingNight(job, day, names) for (day, job), names in sorted(missing.items())],
         stale_inputs(connection, settings, night),
     )

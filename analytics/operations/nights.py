@@ -46,6 +46,11 @@ class Night:
         except ValueError:
             raise UsageError(f'"{asked or partition}" is not a day. Write it as YYYY-MM-DD.') from None
 
+    @property
+    def is_outlooks_turn(self) -> bool:
+        """Around a month's end, monthly jobs are left to their own DAG. Later nights mend their results."""
+        return self.mode == "scheduled" and self.day is not None and (self.day + DAY).day <= 2
+
     def at_month_end(self, now: datetime, zone: str) -> "Night":
         """The last day of this day's month; with no day, of the last month that has ended."""
         first_after = (

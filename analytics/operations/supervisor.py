@@ -15,13 +15,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
+from importlib.metadata import version
 from pathlib import Path
 
 import psutil
 
 from analytics.errors import DatabaseError, GridnightError, UsageError
 from analytics.operations.airflow_home import AIRFLOW, AirflowHome
-from analytics.store.airflow_metadata import create_schema, import_errors, is_parsed
+from analytics.store.airflow_metadata import import_errors, is_parsed, needs_migration, note_migration
 from analytics.store.embedded.server import EmbeddedServer
 
 log = logging.getLogger(__name__)
@@ -86,12 +87,13 @@ def run_scheduler(home: AirflowHome, host: str, port: int, announce: Callable[[s
     with _only_one(home), _stopped_at_exit() as parts:
         _check_free(host, port)
         home.save_password()
-        create_schema(home.database)
         log.info("Starting Airflow")
         began = datetime.now(UTC)
-        parts.append(migration := _Part(home, environment, "db", "migrate"))
-        if not _wait(lambda: migration.process.poll() == 0, parts, stopping):
-            return
+        if needs_migration(home.database, release := f"Airflow {version('apache-airflow-core')}"):
+            parts.append(migration := _Part(home, environment, "db", "migrate"))
+            if not _wait(lambda: migration.process.poll() == 0, parts, stopping):
+                return
+            note_migration(home.database, release)
         parts[:] = [_Part(home, environment, name) for name in ("api-server", "dag-processor")]
         # Tasks report to the API server, so the scheduler must not start any before that answers.
         if not _wait(lambda: _answers(reachable, port) and _has_dags(home, began), parts, stopping):

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import URL
 
@@ -18,9 +19,19 @@ def metadata_url(database: Database, driver: str) -> str:
     return url.render_as_string(hide_password=False)
 
 
-def create_schema(database: Database) -> None:
+def needs_migration(database: Database, release: str) -> bool:
+    """Create the schema if it is missing, and say whether this release of Airflow has yet to set it up."""
     with database.connect() as connection:
         connection.execute("CREATE SCHEMA IF NOT EXISTS airflow")
+        return bool(
+            fetch_value(connection, "SELECT obj_description('airflow'::regnamespace, 'pg_namespace')")
+            != release
+        )
+
+
+def note_migration(database: Database, release: str) -> None:
+    with database.connect() as connection:
+        connection.execute(sql.SQL("COMMENT ON SCHEMA airflow IS {}").format(release))
 
 
 def is_parsed(database: Database, dag_id: str) -> bool:

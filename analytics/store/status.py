@@ -39,11 +39,11 @@ def job_statuses(connection: Connection) -> list[JobStatus]:
     return [JobStatus(*row) for row in rows]
 
 
-def failed_units(connection: Connection, limit: int) -> list[FailedUnit]:
+def failed_units(connection: Connection) -> list[FailedUnit]:
     query = """
-        SELECT job, subject, day, message FROM bi.job_runs WHERE status = 'failed' ORDER BY day DESC, 1, 2 LIMIT %s
+        SELECT job, subject, day, message FROM bi.job_runs WHERE status = 'failed' ORDER BY day DESC, 1, 2
     """
-    return [FailedUnit(*row) for row in connection.execute(query, [limit])]
+    return [FailedUnit(*row) for row in connection.execute(query)]
 
 
 def recent_days(

@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -195,6 +195,18 @@ def test_a_scheduled_run_waits_for_its_hour(airflow, webhook):
     """
     wakes = wait_for(lambda: airflow.site.value(query, run))
     assert wakes.astimezone(ZoneInfo(ZONE)).strftime("%F %T") == f"{YESTERDAY + DAY} 23:59:59"
+
+
+def test_a_part_that_dies_is_started_again(airflow):
+    def parsers():
+        parts = psutil.Process(airflow.process.pid).children()
+        with suppress(psutil.NoSuchProcess):
+            return [part for part in parts if "dag-processor" in part.cmdline()]
+        return []
+
+    (first,) = parsers()
+    first.kill()
+    assert wait_for(lambda: [part for part in parsers() if part.pid != first.pid], 60)
 
 
 def test_it_stops_cleanly_and_can_forget_old_runs(airflow):

@@ -35,6 +35,8 @@ def test_status_tells_a_sound_site_from_each_kind_of_trouble(site):
     assert [(stale["subject"], stale["days_behind"]) for stale in found["stale_inputs"]] == [("silent", 3)]
     shown = site.cli("status", "--day", NIGHT, status=1).stdout
     assert all(word in shown for word in ("out of memory", "2025-06-28", "silent"))
+    site.set("feeder", "quality.enabled=false")
+    assert status(site, 1, "--day", NIGHT)["problems"] == ["1 stale input"]
 
 
 def test_an_archive_is_listed_but_no_fault(site):

@@ -38,6 +38,12 @@ def test_each_kind_of_run_knows_its_day(run_type, partition, asked, expected):
     assert Night.of_run(run_type, partition, asked) == expected
 
 
+def test_only_the_scheduled_nights_around_a_months_end_leave_the_outlook_out():
+    days = [date(2025, 2, 27) + back * DAY for back in range(4)]
+    assert [Night("scheduled", day).is_outlooks_turn for day in days] == [False, True, True, False]
+    assert not Night("backfill", days[1]).is_outlooks_turn
+
+
 def test_a_wrong_day_is_refused():
     with pytest.raises(UsageError, match="YYYY-MM-DD"):
         Night.of_run("manual", None, "5 October")
