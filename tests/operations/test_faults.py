@@ -15,8 +15,8 @@ from tests.operating import family, held_unit, kill_family, results, start, wait
 from tests.pmu import assert_stored, simulated
 from tests.site import Site, simulated_load
 
-BACKFILL = ("backfill", "quality", "anomalies", "--from", "2025-03-01", "--to", "2025-03-08")
-HELD = ("anomalies", "a", "2025-03-05")
+BACKFILL = ("backfill", "quality", "--from", "2025-03-01", "--to", "2025-03-08")
+HELD = ("quality", "a", "2025-03-05")
 EMBEDDED = {"GRIDNIGHT_DATABASE_URL": ""}
 
 
@@ -31,8 +31,8 @@ def filled(site):
 @pytest.fixture(scope="module")
 def undisturbed(new_site):
     site = filled(new_site())
-    site.backfill(*BACKFILL[1:3], first=BACKFILL[4], last=BACKFILL[6])
-    assert {"quality_findings", "anomalies"} <= results(site).keys()
+    site.backfill("quality", first=BACKFILL[3], last=BACKFILL[5])
+    assert {"quality_findings", "quality_days"} <= results(site).keys()
     return results(site)
 
 
