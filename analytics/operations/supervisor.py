@@ -22,7 +22,13 @@ import psutil
 
 from analytics.errors import DatabaseError, GridnightError, UsageError
 from analytics.operations.airflow_home import AIRFLOW, AirflowHome
-from analytics.store.airflow_metadata import import_errors, is_parsed, needs_migration, note_migration
+from analytics.store.airflow_metadata import (
+    create_schema,
+    import_errors,
+    is_parsed,
+    needs_migration,
+    note_migration,
+)
 from analytics.store.embedded.server import EmbeddedServer
 
 log = logging.getLogger(__name__)
@@ -87,6 +93,7 @@ def run_scheduler(home: AirflowHome, host: str, port: int, announce: Callable[[s
     with _only_one(home), _stopped_at_exit() as parts:
         _check_free(host, port)
         home.save_password()
+        create_schema(home.database)
         log.info("Starting Airflow")
         began = datetime.now(UTC)
         if needs_migration(home.database, release := f"Airflow {version('apache-airflow-core')}"):

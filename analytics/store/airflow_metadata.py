@@ -19,10 +19,14 @@ def metadata_url(database: Database, driver: str) -> str:
     return url.render_as_string(hide_password=False)
 
 
-def needs_migration(database: Database, release: str) -> bool:
-    """Create the schema if it is missing, and say whether this release of Airflow has yet to set it up."""
+def create_schema(database: Database) -> None:
     with database.connect() as connection:
         connection.execute("CREATE SCHEMA IF NOT EXISTS airflow")
+
+
+def needs_migration(database: Database, release: str) -> bool:
+    """Whether this release of Airflow has yet to set the schema up."""
+    with database.connect() as connection:
         return bool(
             fetch_value(connection, "SELECT obj_description('airflow'::regnamespace, 'pg_namespace')")
             != release
