@@ -9,7 +9,7 @@ from analytics.ingest.series.formats import read_file
 from analytics.ingest.series.load import load_series
 from analytics.ingest.series.naming import Namer
 from analytics.ingest.series.options import SeriesOptions
-from analytics.ingest.series.plan import Past, plan_series
+from analytics.ingest.series.plan import Past, plan_file
 from tests.site import simulated_load
 
 
@@ -35,13 +35,8 @@ def plans(path, **options):
     """Each series' plan by name, for a site that holds nothing yet."""
     given = SeriesOptions(**options)
     found = read_file(path, given).series
-    labels = [raw.label for raw in found]
-    alone = len({label.heading for label in labels}) == 1
-    names = Namer(given.name, path.stem).names(labels, ())
-    return {
-        name: plan_series(name, raw, Past(), given, alone=alone, site_zone=None)
-        for name, raw in zip(names, found, strict=True)
-    }
+    names = Namer(given.name, path.stem).names([raw.label for raw in found], ())
+    return dict(zip(names, plan_file(names, found, [Past()] * len(found), given), strict=True))
 
 
 def as_series(plan):

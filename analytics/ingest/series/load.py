@@ -10,7 +10,7 @@ from analytics.errors import FileError, UsageError
 from analytics.ingest.series.formats import read_file
 from analytics.ingest.series.naming import Namer
 from analytics.ingest.series.options import SeriesOptions
-from analytics.ingest.series.plan import Past, SeriesPlan, plan_series
+from analytics.ingest.series.plan import Past, SeriesPlan, plan_file
 from analytics.ingest.series.raw import FileContent, Label, RawSeries, Refusal
 from analytics.store import series as store
 from analytics.store.batches import Batch, open_batch
@@ -74,14 +74,10 @@ def _plan(
     stored = {
         name: series for name, series in store.find_series(connection, names).items() if not series.is_empty
     }
-    alone = len({label.heading for label in labels}) == 1
-    plans = [
-        plan_series(
-            name, raw, _past(connection, stored.get(name), raw), options, alone=alone, site_zone=site_zone
-        )
-        for name, raw in zip(names, content.series, strict=True)
+    pasts = [
+        _past(connection, stored.get(name), raw) for name, raw in zip(names, content.series, strict=True)
     ]
-    return plans, stored
+    return plan_file(names, content.series, pasts, options, site_zone), stored
 
 
 def _past(connection: Connection, series: store.StoredSeries | None, raw: RawSeries) -> Past:

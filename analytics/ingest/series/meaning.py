@@ -1,6 +1,8 @@
 """Decide what a series measures and in which unit, and notice values on the wrong scale."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +62,17 @@ def find_meaning(
             "Pass the right --unit, or another --name."
         )
     return Meaning(kind, unit, stored, is_assumed)
+
+
+def share_temperature_unit(meanings: Sequence[Meaning]) -> list[Meaning]:
+    """In a file where one station's values can only be °F, a colder station's are too."""
+    judged = [meaning.kind == "temperature" and meaning.is_assumed for meaning in meanings]
+    units = (meaning.unit for meaning in compress(meanings, judged))
+    shown = next((unit for unit in units if unit and unit.name != CELSIUS), None)
+    return [
+        replace(one, unit=shown) if shown and is_judged else one
+        for one, is_judged in zip(meanings, judged, strict=True)
+    ]
 
 
 def _evident_kind(raw: RawSeries, unit: Unit | None) -> str | None:

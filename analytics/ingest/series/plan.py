@@ -1,6 +1,7 @@
-"""Work out exactly what a file would store for one series."""
+"""Work out exactly what a file would store for each of its series."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
@@ -9,9 +10,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from analytics.ingest.series import registers
-from analytics.ingest.series.meaning import Meaning, check_scale, find_meaning
+from analytics.ingest.series.meaning import Meaning, check_scale, find_meaning, share_temperature_unit
 from analytics.ingest.series.options import SeriesOptions, Stamping
-from analytics.ingest.series.raw import RawSeries, Refusal
+from analytics.ingest.series.raw import Clock, RawSeries, Refusal
 from analytics.ingest.series.timing.placement import Placed, TimeRules, place
 from analytics.ingest.series.timing.zone import zone_of_offsets, zone_of_stamps
 from analytics.ingest.tables.times import NO_OFFSET
@@ -55,22 +56,54 @@ class SeriesPlan:
         return self.meaning.stored.name if self.meaning.stored else None
 
 
-def plan_series(
-    name: str, raw: RawSeries, past: Past, options: SeriesOptions, *, alone: bool, site_zone: str | None
-) -> SeriesPlan:
-    meaning = find_meaning(raw, options, past.series, alone=alone)
-    rules = _time_rules(raw, past, options, site_zone)
-    plan = SeriesPlan(name, meaning, rules.days_zone, past.answers | raw.spelling)
-    plan.blanks = int(np.isnan(raw.rows.values).sum())
-    plan.is_register = (
-        registers.is_register(raw, meaning.unit, "register" in plan.answers)
-        if options.cumulative is None and meaning.kind not in WEATHER_KINDS
-        else bool(options.cumulative)
+def plan_file(
+    names: Sequence[str],
+    series: Sequence[RawSeries],
+    pasts: Sequence[Past],
+    options: SeriesOptions,
+    site_zone: str | None = None,
+) -> list[SeriesPlan]:
+    """One file has one set of habits, so what some of its series show holds for those too short to show it."""
+    alone = len({raw.label.heading for raw in series}) == 1
+    pairs = list(zip(series, pasts, strict=True))
+    meanings = share_temperature_unit(
+        [find_meaning(raw, options, past.series, alone=alone) for raw, past in pairs]
     )
+    totals = _columns_of_totals(pairs, meanings, options)
+    plans: dict[int, SeriesPlan] = {}
+    shown: dict[Clock, Stamping] = {}
+    for i in sorted(range(len(series)), key=lambda i: -len(series[i].rows)):
+        raw, past = pairs[i]
+        rules = _time_rules(raw, past, options, site_zone)
+        rules = replace(rules, usual_stamps=rules.usual_stamps or shown.get(raw.clock))
+        is_register = raw.label.heading in totals and raw.cumulative is not False
+        plans[i] = SeriesPlan(names[i], meanings[i], rules.days_zone, past.answers | raw.spelling)
+        plans[i].is_register = is_register or bool(options.cumulative)
+        _fill(plans[i], raw, past, options, rules)
+        if not plans[i].is_register:
+            shown.setdefault(raw.clock, plans[i].stamps)
+    return [plans[i] for i in range(len(series))]
+
+
+def _columns_of_totals(
+    pairs: Sequence[tuple[RawSeries, Past]], meanings: Sequence[Meaning], options: SeriesOptions
+) -> set[str]:
+    """The headings under which most meters that move are running totals. A vacant home's total stands still."""
+    votes: Counter[str] = Counter()
+    for (raw, past), meaning in zip(pairs, meanings, strict=True):
+        if options.cumulative is None and meaning.kind not in WEATHER_KINDS:
+            is_total = registers.is_register(raw, meaning.unit, "register" in past.answers)
+            moves = np.nanmin(raw.rows.values) < np.nanmax(raw.rows.values)
+            votes[raw.label.heading] += 1 if is_total else -int(moves)
+    return {heading for heading, lead in votes.items() if lead > 0}
+
+
+def _fill(plan: SeriesPlan, raw: RawSeries, past: Past, options: SeriesOptions, rules: TimeRules) -> None:
+    plan.blanks = int(np.isnan(raw.rows.values).sum())
     if plan.is_register:  # a total is read at an instant, which no convention shifts
         rules = replace(rules, stamps="start")
         raw = replace(raw, clock=replace(raw.clock, stamps_are_sure=False))
-    for issued_at, issue in _issues(raw, options, meaning.kind, rules):
+    for issued_at, issue in _issues(raw, options, plan.meaning.kind, rules):
         placed = place(issue, rules)
         if plan.is_register:
             placed, plan.answers["register"] = registers.to_energy(placed, plan.answers.get("register", []))
@@ -82,7 +115,6 @@ def plan_series(
     if past.series and past.nearby and None in plan.issues and not options.accept_scale:
         check_scale(raw, past.series, plan.issues[None].values[:100_000], past.nearby.values)
     _note_answers(plan, raw, rules, options)
-    return plan
 
 
 def _stamps_key(raw: RawSeries) -> str:

@@ -120,6 +120,16 @@ def test_a_clock_change_shows_that_stamps_are_ends(tmp_path):
     assert_same(read_one(write(tmp_path, lines_of(clean, shift=timedelta(hours=1))), tz=NEW_YORK), clean)
 
 
+def test_what_one_series_shows_of_its_stamps_holds_for_the_whole_file(tmp_path):
+    meters = {"long": simulated("2024-03-09", zone=NEW_YORK)[3:-3], "short": simulated(zone=NEW_YORK)[3:20]}
+    rows = [
+        f"{key},{row}" for key, one in meters.items() for row in lines_of(one, shift=timedelta(hours=1))[1:]
+    ]
+    assert_same(
+        as_series(plans(write(tmp_path, ["meter,time,kW", *rows]), tz=NEW_YORK)["short"]), meters["short"]
+    )
+
+
 def test_local_time_taken_for_utc_is_caught_at_the_repeated_hour(tmp_path):
     with pytest.raises(FileError, match=r"line 28: 2024-11-03 01:00 .* line 27.*--tz"):
         plans(write(tmp_path, lines_of(simulated("2024-11-02", zone=NEW_YORK))), tz="UTC")

@@ -4,7 +4,18 @@ import pytest
 
 from analytics.errors import FileError
 from analytics.units import unit_in_heading
-from tests.series_files import assert_same, counts, lines_of, load, read_one, simulated, stored, write
+from tests.series_files import (
+    as_series,
+    assert_same,
+    counts,
+    lines_of,
+    load,
+    plans,
+    read_one,
+    simulated,
+    stored,
+    write,
+)
 
 CLEAN = simulated(minutes=15)
 
@@ -81,6 +92,20 @@ def test_running_totals_join_from_file_to_file(site, tmp_path):
     for part in (totals[96:192], totals[192:193], totals[193:], totals[:96]):
         load(site, write(tmp_path, lines_of(part, "time,kWh")), tz="UTC")
     assert_same(stored(site, "meter"), CLEAN)
+
+
+def test_a_total_that_stands_still_is_known_by_the_others_in_its_file(tmp_path):
+    rows = [
+        f"{t:%FT%RZ},{key},{v}"
+        for key, f in (("busy", 1), ("vacant", 0))
+        for t, v in register_of(CLEAN * f).items()
+    ]
+    assert_same(as_series(plans(write(tmp_path, ["time,meter,kWh", *rows]))["vacant"]), CLEAN * 0)
+
+
+def test_a_cold_station_shares_the_unit_that_a_warm_one_shows(tmp_path):
+    path = write(tmp_path, ["time,coast,peak", *(f"{stamp:%FT%RZ},77,41" for stamp in CLEAN.index)])
+    assert plans(path, kind="temperature")["peak"].issues[None].values == pytest.approx(5)
 
 
 def test_rising_power_is_no_running_total(tmp_path):

@@ -30,7 +30,7 @@ def mend_end_stamps(raw: RawSeries) -> RawSeries:
 def shown_by_clock_changes(rows: RawRows, lengths: Seconds, zone: str) -> Stamping | None:
     """Only a file of ends has 02:00 on the day that the clock skips it."""
     as_starts = misfits(zone, rows.wall, rows)
-    return "end" if as_starts and misfits(zone, rows.wall - lengths, rows) < as_starts else None
+    return "end" if as_starts and misfits(zone, rows.wall - lengths, rows) < as_starts / 2 else None
 
 
 def misfits(zone: str, wall: Seconds, rows: RawRows) -> int:
