@@ -28,6 +28,10 @@ SIZES, ROUNDS = (100, 1000), 9
 SUBJECTS = {"pmus": "pmu", "grid": "network"}
 # The best model is chosen on the three weeks before a night.
 NEEDED_FROM = datetime.combine(NIGHT - 23 * DAY, datetime.min.time(), UTC)
+GRAFANA_DATES = {
+    "night": f"nullif('{NIGHT}', '')::date",
+    "days": f"greatest(7, date '{NIGHT}' - date '{NIGHT - DEFAULT_DAYS * DAY}')",
+}
 
 
 def queries():
@@ -37,7 +41,7 @@ def queries():
             name = f"{dashboard.key}: {panel.title[:36]}" + (
                 "" if "$subject" in panel.sql else " (all series)"
             )
-            yield name, "Grafana", panel.query(subject=subject, night=night, days=str(DEFAULT_DAYS))
+            yield name, "Grafana", panel.query(subject=subject, **GRAFANA_DATES)
             chosen = f"subject IN ({subject}) AND night IN ({night}) AND days IN ({DEFAULT_DAYS})"
             yield name, "Superset", f"SELECT * FROM ({dataset_query(dashboard, panel)}) own WHERE {chosen}"
 

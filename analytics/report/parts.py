@@ -4,7 +4,7 @@ import csv
 import hashlib
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from analytics.spreadsheets import as_plain_text
@@ -56,6 +56,12 @@ class Table:
 
 
 Block = Chart | Table
+
+
+def in_rows(charts: Sequence[Chart]) -> list[Block]:
+    """Three to a row, and those of the last row wide enough to fill it."""
+    rows = [charts[start : start + 3] for start in range(0, len(charts), 3)]
+    return [replace(chart, span=12 // len(row)) for row in rows for chart in row]
 
 
 @dataclass(frozen=True)

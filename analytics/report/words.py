@@ -7,7 +7,7 @@ from typing import Any
 
 def number(value: float) -> str:
     """Whole from 100 on, and with three significant digits below."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
+    return f"{value + 0.0:,.0f}" if abs(value) >= 99.95 or not value else f"{value:#.3g}"
 
 
 def amount(value: float | None, unit: str | None) -> str:
@@ -24,6 +24,11 @@ def day_name(day: date) -> str:
 
 def short_day(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b}"
+
+
+def zone_name(zone: str) -> str:
+    """The Etc zones have the opposite sign to the offset that people know."""
+    return zone.replace("Etc/GMT+", "UTC−").replace("Etc/GMT-", "UTC+")
 
 
 def listed(items: list[str]) -> str:

@@ -11,7 +11,7 @@ Model = dict[str, Any]
 DATASOURCE = {"type": "grafana-postgresql-datasource", "uid": "gridnight"}
 PARAMETERS = {
     "subject": "${subject:sqlstring}",
-    "night": "${night:sqlstring}::date",
+    "night": "nullif(${night:sqlstring}, '')::date",  # empty until a night has run
     "days": "greatest(7, $__timeTo()::date - $__timeFrom()::date)",
 }
 _PIXELS_A_ROW = 38

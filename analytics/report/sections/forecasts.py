@@ -8,7 +8,7 @@ from analytics.days import DAY, day_end
 from analytics.report.figures import BLUE, GREY, INK, PALETTE, Trace, axis, band, clock, figure, line
 from analytics.report.night import MOST_SERIES, Night, grouped, shown_of
 from analytics.report.parts import Block, Chart, Finding, Panel, Section, Table
-from analytics.report.words import amount, count, day_name, natural_order, number, short_day
+from analytics.report.words import amount, count, day_name, natural_order, number, short_day, zone_name
 from analytics.store.report import Row
 
 MISSED_COVERAGE_PCT, MISSED_SMAPE_PCT = 25, 15
@@ -94,7 +94,10 @@ def _outlook(night: Night, name: str, issued: list[Row], *, span: int) -> Chart:
         traces,
         height=330,
         xaxis=axis(
-            f"Local time, {subject.timezone}", tickformat="%a %-d %b", hoverformat="%a %H:%M", dtick=864e5
+            f"Local time, {zone_name(subject.timezone)}",
+            tickformat="%a %-d %b",
+            hoverformat="%a %H:%M",
+            dtick=864e5,
         ),
         yaxis=axis(first.unit),
         shapes=[made | {"line": {"color": GREY, "width": 1, "dash": "dash"}}],

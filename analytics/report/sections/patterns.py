@@ -18,11 +18,11 @@ from analytics.report.figures import (
     line,
 )
 from analytics.report.night import MOST_SERIES, Night, grouped, shown_of
-from analytics.report.parts import Block, Chart, Finding, Level, Panel, Section, Table
+from analytics.report.parts import Block, Chart, Finding, Level, Panel, Section, Table, in_rows
 from analytics.report.words import amount, count, day_name, spaced
 from analytics.store.report import Row
 
-MOST_DAYS = 6
+MOST_DAYS, RECENT_DAYS = 6, 28
 CRITICAL_SEVERITY = 5
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
@@ -38,17 +38,20 @@ def irregular(night: Night) -> Section:
     if explained := len(odd) - len(section.findings):
         section.detail += f"; {explained:,} more explained"
     section.empty = "No series has an irregular day in its window."
-    section.note = "The most recent first. Usual is p10 to p90 of the cluster of the days around it."
+    section.note = "This night's, then the worst of recent weeks. Usual is the cluster of the days around."
 
-    # Last night's days come first, and the most recent earlier ones fill the rest.
     last_night = {(row.series, night.day): row for row in odd}
-    places = {key: row.rank for key, row in last_night.items()}
-    days = night.rows("irregular_days", names=_drawn(night))
-    days.sort(key=lambda day: (night.day - day.day, places.get((day.series, day.day), 0), -day.score))
-    for day in days[:MOST_DAYS]:
+
+    def precedence(day: Row) -> tuple[float, float]:
+        verdict = last_night.get((day.series, day.day))
+        return (-1, verdict.rank) if verdict else ((night.day - day.day).days // RECENT_DAYS, -day.score)
+
+    charts = []
+    for day in sorted(night.rows("irregular_days", names=_drawn(night)), key=precedence)[:MOST_DAYS]:
         verdict = last_night.get((day.series, day.day))
         title = f"{day.series}, {day_name(day.day)}"
-        section.blocks.append(_day_chart(night, day, title, _explanation(verdict) if verdict else ""))
+        charts.append(_day_chart(night, day, title, _explanation(verdict) if verdict else ""))
+    section.blocks = in_rows(charts)
     if odd:
         columns = (
             "Rank",
@@ -106,7 +109,7 @@ def _day_chart(night: Night, day: Row, title: str, explanation: str = "") -> Cha
     note = day.reason[0].upper() + day.reason[1:] + "."
     if explanation or day.weather_explains:
         note += f" Explained by {explanation or 'the weather'}."
-    return Chart(title, figure(traces, height=220, xaxis=hours_axis(), yaxis=yaxis), note, span=4)
+    return Chart(title, figure(traces, height=220, xaxis=hours_axis(), yaxis=yaxis), note)
 
 
 def patterns(night: Night) -> Section:
@@ -126,7 +129,9 @@ def patterns(night: Night) -> Section:
             ] = f"{amount(size.power, size.unit)}, {amount(size.energy, size.energy_unit)}"
         blocks: list[Block] = [_profiles(night, name, clusters, members[name]), _windows(windows[name])]
         blocks.append(_calendar(members[name]))
-        blocks += [_day_chart(night, day, f"Rank {day.rank}: {day_name(day.day)}") for day in odd[name][:3]]
+        blocks += in_rows(
+            [_day_chart(night, day, f"Rank {day.rank}: {day_name(day.day)}") for day in odd[name][:3]]
+        )
         section.panels.append(Panel(name, facts, blocks))
     return section
 

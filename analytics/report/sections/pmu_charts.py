@@ -10,7 +10,7 @@ import numpy as np
 from analytics.report.figures import GREY, GRID, PALETTE, Trace, axis, clock, faded, figure, line, numbers
 from analytics.report.night import Night, grouped
 from analytics.report.parts import Chart
-from analytics.report.words import duration, spaced
+from analytics.report.words import duration, spaced, zone_name
 from analytics.store.report import Row
 
 TIER_COLOURS = {
@@ -53,7 +53,9 @@ def tier_timeline(
             )
         domain = [round(1 - (place + 0.86) * height, 3), round(1 - place * height, 3)]
         axes[f"yaxis{suffix}"] = axis(f"{quantity.capitalize()}, %", domain=domain, range=[0, 100], dtick=50)
-    hours = axis(f"Local time, {night.subjects[name].timezone}", tickformat="%H:%M", anchor=f"y{suffix}")
+    hours = axis(
+        f"Local time, {zone_name(night.subjects[name].timezone)}", tickformat="%H:%M", anchor=f"y{suffix}"
+    )
     drawing = figure(traces, height=370, barmode="stack", xaxis=hours, **axes)
     return Chart("Share of samples in each tier", drawing, span=span)
 
@@ -90,6 +92,9 @@ def phasor_plot(
     margin = max(high - low, abs(high) / 1000) / 3
     lines = {"gridcolor": GRID, "linecolor": GREY}
     radial = {"range": [max(0, low - margin), high + margin / 5], "nticks": 5, "angle": 90, "tickangle": 90}
+    if high > 4 * low > 0:  # a fault current would squeeze all other frames into a dot
+        radial |= {"type": "log", "range": np.log10([low / 2, high * 1.2]).tolist(), "dtick": "D2"}
+        radial["minorloglabels"] = "complete"
     drawing = figure(
         traces,
         height=345,
@@ -117,7 +122,8 @@ def _tier_frames(
                 "phasors", start=start, end=start + window, most=MOST_PHASORS, **limits, **signals
             )
             by_place = grouped(found, "tier")
-            frames = {tier.cluster: by_place[place] for place, tier in enumerate(own, 1)} | frames
+            for place, tier in enumerate(own, 1):
+                frames.setdefault(tier.cluster, []).extend(by_place[place])
     return frames
 
 
@@ -163,7 +169,7 @@ def event_trace(night: Night, event: Row, signals: list[Row]) -> Chart | None:
     )
     title = f"{spaced(event.kind).capitalize()} at {event.local_time:%H:%M:%S}"
     note = f"{event.severity.capitalize()}: {extreme(event)}, for {duration(event.seconds)}."
-    return Chart(title, drawing, note, span=4)
+    return Chart(title, drawing, note)
 
 
 def _thinned(samples: list[Row]) -> list[Row]:

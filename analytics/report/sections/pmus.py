@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from analytics.report.night import MOST_PMUS, Night, grouped, shown_of
-from analytics.report.parts import Block, Finding, Level, Panel, Section, Table
+from analytics.report.parts import Block, Finding, Level, Panel, Section, Table, in_rows
 from analytics.report.sections.pmu_charts import event_trace, extreme, phasor_plot, tier_timeline
 from analytics.report.words import count, duration, spaced
 from analytics.store.report import Row
@@ -84,4 +84,4 @@ def _panel(night: Night, name: str, events: list[Row]) -> Panel:
         [tier_timeline(night, name, tiers, window, span=12 - 3 * len(plots))] if tiers else []
     )
     traces = [event_trace(night, event, signals) for event in events[:MOST_TRACES]]
-    return Panel(name, facts, [*blocks, *plots, *filter(None, traces)])
+    return Panel(name, facts, [*blocks, *plots, *in_rows(list(filter(None, traces)))])
