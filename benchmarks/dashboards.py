@@ -2,7 +2,7 @@
 
     python -m benchmarks.dashboards FOLDER
 
-FOLDER gets a database of about 12 GB, which a second run uses again.
+FOLDER gets a database of about 17 GB, which a second run uses again.
 """
 
 import sys
@@ -24,7 +24,7 @@ from analytics.store.schema import upgrade
 from benchmarks.dashboard_sites import NIGHT, fill
 from tests.site import Site
 
-SIZES, ROUNDS = (100, 1000), 9
+SIZES, ROUNDS = (100, 1000), 31
 SUBJECTS = {"pmus": "pmu", "grid": "network"}
 # The best model is chosen on the three weeks before a night.
 NEEDED_FROM = datetime.combine(NIGHT - 23 * DAY, datetime.min.time(), UTC)
@@ -88,7 +88,7 @@ def main(home):
             server.create_database(f"series_{size}")
             sites.append(site := Site(Database(server.url(f"series_{size}")), home))
             upgrade(site.database)
-            if not site.rows("SELECT FROM subjects"):
+            if not site.rows("SELECT 1 FROM subjects"):
                 fill(site, size)
         compare(sites)
         for size, site in zip(SIZES, sites, strict=True):

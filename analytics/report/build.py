@@ -17,7 +17,7 @@ from analytics.days import last_ended_day
 from analytics.errors import FileError
 from analytics.report import words
 from analytics.report.night import Night
-from analytics.report.parts import LEVELS, Chart, Finding, Section
+from analytics.report.parts import LEVELS, Chart, Finding, Section, Table
 from analytics.report.sections import forecasts, health, networks, patterns, pmus
 from analytics.store.database import Database
 from analytics.store.report import latest_night, steady_connection
@@ -83,6 +83,11 @@ def _render(sections: list[Section], day: date, now: datetime, *, is_empty: bool
     leading = [
         (section, finding) for section in sections for finding in section.findings[:FINDINGS_A_SECTION]
     ]
+    rows = [
+        (own.level, section.title, own.subject, own.text) for section in sections for own in section.findings
+    ]
+    rows.sort(key=lambda row: LEVELS.index(row[0]))
+    every_finding = Table("All findings", ("Level", "Area", "Subject", "Finding"), rows)
     return environment.from_string((assets / "report.html").read_text("utf-8")).render(
         day=day,
         now=now,
@@ -90,6 +95,7 @@ def _render(sections: list[Section], day: date, now: datetime, *, is_empty: bool
         is_empty=is_empty,
         sections=sections,
         leading=sorted(leading, key=lambda pair: _gravity(pair[1])),
+        left_out=[every_finding] if len(rows) > len(leading) else [],
         most_findings=FINDINGS_A_SECTION,
         most_rows=ROWS_A_TABLE,
         style=(assets / "report.css").read_text("utf-8"),

@@ -119,7 +119,7 @@ def test_an_import_that_cannot_start_says_why_and_makes_no_login(site):
         "http://HOST:PORT"
         in site.cli("dashboards", "import", "--superset", "nowhere", env=secret, status=2).stderr
     )
-    assert not site.rows("SELECT FROM pg_roles WHERE rolname = 'gridnight_superset'")
+    assert not site.rows("SELECT 1 FROM pg_roles WHERE rolname = 'gridnight_superset'")
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)

@@ -203,3 +203,14 @@ def test_a_thousand_findings_make_a_short_list(site):
     assert page.count('<span class="level warning">') == 5
     assert "995 more under Data quality" in page
     assert "The first 200 of 1,000 rows" in page
+
+
+def test_a_blackout_of_every_series_is_one_critical_finding(site):
+    for seed in range(3):
+        load = simulated_load(NIGHT - 59 * DAY, 60, seed=seed)
+        load.values[-10:-4] = 0
+        site.add_series(f"meter_{seed}", load)
+    site.run("load-patterns", day=NIGHT)
+    (finding,) = write_report(site.database, site.home / "blackout.html", NIGHT).findings
+    assert (finding.level, finding.subject) == ("critical", "3 series")
+    assert "near zero for 6 h" in finding.text

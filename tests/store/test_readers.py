@@ -37,7 +37,7 @@ def test_a_password_changes_only_when_asked_and_a_given_one_is_not_shown(site):
     assert secret not in given.stdout + given.stderr
     psycopg.connect(first.url, password=secret).close()
     site.cli("db", "reader", "excel", "--remove")
-    assert not site.rows("SELECT FROM pg_roles WHERE rolname = 'excel'")
+    assert not site.rows("SELECT 1 FROM pg_roles WHERE rolname = 'excel'")
 
 
 @pytest.mark.parametrize(

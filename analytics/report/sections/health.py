@@ -29,8 +29,8 @@ def quality(night: Night) -> Section:
             )
             section.findings.append(Finding("notice" if row.frames_received else "warning", row.pmu, text))
     total = len(series) + len(pmus)
-    section.headline = f"{total - len(section.findings):,} of {total:,}"
-    section.detail = "sources complete and sound"
+    section.headline = f"{total - len(section.findings):,}"
+    section.detail = f"of {total:,} sources are sound"
     span = 6 if unsound and pmus else 12
     if unsound:
         rows = [(row.series, row.completeness_pct, _faults(row)) for row in unsound]
@@ -65,8 +65,8 @@ def jobs(night: Night) -> Section:
     needing_work = night.rows("runs_needing_work")
     section.findings = _job_findings(night, needing_work)
     if night.runs:
-        section.headline = f"{sum(run.status == 'ok' for run in night.runs):,} of {len(night.runs):,}"
-        section.detail = "units of work done"
+        section.headline = f"{sum(run.status == 'ok' for run in night.runs):,}"
+        section.detail = f"of {len(night.runs):,} units are done"
         rows = []
         for job, runs in sorted(grouped(night.runs, "job").items()):
             statuses = Counter(run.status for run in runs)

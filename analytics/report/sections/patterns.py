@@ -24,6 +24,7 @@ from analytics.store.report import Row
 
 MOST_DAYS, RECENT_DAYS = 6, 28
 CRITICAL_SEVERITY = 5
+FAULTS = ("near_zero", "flat_line", "spike", "shifted_hours")
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -36,7 +37,8 @@ def irregular(night: Night) -> Section:
     section.headline = f"{len(section.findings):,}"
     section.detail = f"of {count(len(night.fleet), 'series', 'series')} to check"
     if explained := len(odd) - len(section.findings):
-        section.detail += f"; {explained:,} more explained"
+        section.detail += f"; {explained:,} more shared or explained"
+    section.findings[:0] = _common_findings([row for row in odd if not row.needs_attention])
     section.empty = "No series has an irregular day in its window."
     section.note = "This night's, then the worst of recent weeks. Usual is the cluster of the days around."
 
@@ -89,6 +91,18 @@ def _finding(row: Row) -> Finding:
     level: Level = "critical" if is_grave else "warning"
     lasting = f"; irregular for {row.days_irregular} days" if row.days_irregular > 1 else ""
     return Finding(level, row.series, f"{row.reason}{lasting}")
+
+
+def _common_findings(explained: list[Row]) -> list[Finding]:
+    """A fault that most series share, such as a blackout, is one finding and a grave one."""
+    findings = []
+    for cause, rows in grouped((row for row in explained if row.cause in FAULTS), "cause").items():
+        text = f"share one fault ({spaced(cause)}). For example {rows[0].series}: {rows[0].reason}"
+        findings.append(Finding("critical", count(len(rows), "series", "series"), text))
+    for rows in grouped((row for row in explained if row.cause not in FAULTS), "explanation").values():
+        text = f"irregular, but explained by {_explanation(rows[0])}"
+        findings.append(Finding("notice", count(len(rows), "series", "series"), text))
+    return findings
 
 
 def _explanation(row: Row) -> str:
