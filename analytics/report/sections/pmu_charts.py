@@ -104,7 +104,8 @@ def phasor_plot(
         margin={"l": 38, "r": 28, "t": 22, "b": 10},
     )
     title = f"{rows[0].quantity.capitalize()} phasor, {unit}"
-    return Chart(title, drawing, f"{signal}: some frames of each tier.", span=3)
+    scale = ", log scale" if "type" in radial else ""
+    return Chart(title, drawing, f"{signal}: frames of each tier{scale}.", span=3)
 
 
 def _tier_frames(
