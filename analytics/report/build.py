@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import os
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -33,6 +34,7 @@ SECTIONS = (
     health.jobs,
 )
 FINDINGS_A_SECTION, ROWS_A_TABLE = 5, 200
+KEPT_NIGHTS = 31
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,17 @@ def write_report(
     _write(out, _render(sections, shown, now, is_empty=not subjects))
     findings = [finding for section in sections for finding in section.findings]
     return ReportSummary(out, shown, sorted(findings, key=_gravity))
+
+
+def keep_report(database: Database, folder: Path, day: date | None = None) -> Path:
+    """Write the night's page as DAY.html. The last nights are kept, and latest.html is the newest of them."""
+    draft = folder / f".{uuid.uuid4().hex}.html"
+    page = draft.replace(folder / f"{write_report(database, draft, day).day}.html")
+    pages = sorted(folder.glob("????-??-??.html"))
+    _write(folder / "latest.html", pages[-1].read_text("utf-8"))
+    for old in set(pages[:-KEPT_NIGHTS]) - {page}:
+        old.unlink(missing_ok=True)
+    return page
 
 
 def _gravity(finding: Finding) -> int:

@@ -14,7 +14,7 @@ from analytics.ingest.network.load import load_network
 from analytics.ingest.pmu.load import load_pmu_file
 from analytics.ingest.pmu.rows import PmuOptions
 from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
-from analytics.report import write_report
+from analytics.report import keep_report, write_report
 from tests.browser import Watched, open_chromium
 from tests.grid_cases import ieee_fields
 from tests.site import simulated_load
@@ -214,3 +214,14 @@ def test_a_blackout_of_every_series_is_one_critical_finding(site):
     (finding,) = write_report(site.database, site.home / "blackout.html", NIGHT).findings
     assert (finding.level, finding.subject) == ("critical", "3 series")
     assert "near zero for 6 h" in finding.text
+
+
+def test_a_month_of_nightly_pages_is_kept_and_an_old_night_does_not_become_the_latest(site, tmp_path):
+    for age in range(1, 40):
+        (tmp_path / f"{NIGHT - age * DAY}.html").write_text("earlier")
+    (tmp_path / "notes.html").write_text("mine")
+    page = keep_report(site.database, tmp_path, NIGHT)
+    assert keep_report(site.database, tmp_path, NIGHT - 90 * DAY).exists()
+    assert (tmp_path / "latest.html").read_text() == page.read_text()
+    assert len(list(tmp_path.glob("2021-*"))) == 31 + 1
+    assert (tmp_path / "notes.html").exists()
