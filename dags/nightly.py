@@ -1,17 +1,31 @@
-"""Loads the drop folder, checks quality, and runs every job that is due, for each subject's last local day."""
+"""Loads the drop folder, checks quality, runs every job that is due, and writes the morning report."""
 
-from airflow.sdk import DAG
+from airflow.sdk import DAG, task
 from gridnight_tasks import (
     DAG_OPTIONS,
     by_local_day,
     day_parameter,
     finish,
     load_files,
+    open_site,
     run_stages,
+    this_night,
     wait_for_hour,
 )
 
 from analytics.operations.nights import nightly_stages
+
+
+@task
+def write_report() -> str | None:
+    from analytics.report import keep_report
+
+    night = this_night()
+    if night.mode == "backfill":
+        return None
+    settings, database = open_site()
+    return str(keep_report(database, settings.home / "reports", night.day))
+
 
 with DAG(
     "gridnight_nightly",
@@ -20,4 +34,5 @@ with DAG(
     params=day_parameter("The local day of a manual run. Empty: each subject's yesterday."),
     **DAG_OPTIONS,
 ) as dag:
-    run_stages(nightly_stages(), after=wait_for_hour() >> load_files()) >> finish(judge_inputs=True)
+    stages = run_stages(nightly_stages(), after=wait_for_hour() >> load_files())
+    stages >> write_report() >> finish(judge_inputs=True)

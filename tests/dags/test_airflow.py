@@ -104,7 +104,16 @@ def test_a_really_scheduled_run_fills_the_views_as_the_command_line_does(airflow
     for view in ("forecasts", "load_clusters", "pmu_clusters", "pseudo_pmu_voltages"):
         assert airflow.site.value(f"SELECT count(*) FROM bi.{view} WHERE {last_night}") > 0
     order = [name for name in airflow.tasks(run).task_id.unique() if not name.startswith("plan")]
-    assert order == ["wait_for_hour", "load_files", "quality", "analyses", "pseudo_pmu", "finish"]
+    assert order == [
+        "wait_for_hour",
+        "load_files",
+        "quality",
+        "analyses",
+        "pseudo_pmu",
+        "write_report",
+        "finish",
+    ]
+    assert "Normal days" in (airflow.site.home / "reports" / f"{YESTERDAY}.html").read_text()
 
 
 def test_the_missed_night_was_caught_up(airflow):
