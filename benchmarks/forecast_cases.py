@@ -1,14 +1,19 @@
 """The real series on which forecasts are scored, and their test periods."""
 
+import runpy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
+from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 
 from analytics.days import DAY
 from analytics.readings import Readings
-from tests import real_data
+
+# Loaded by its path, because one of the peers' dependencies installs a package named "tests".
+real_data = SimpleNamespace(**runpy.run_path(str(Path(__file__).parent.parent / "tests/real_data.py")))
 
 
 @dataclass(frozen=True)

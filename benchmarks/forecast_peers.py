@@ -70,7 +70,7 @@ def mlforecast_lightgbm(case: Case, frame: pd.DataFrame, day: date) -> Forecaste
     frame = frame.assign(air_change=frame.air_felt.diff(slots).fillna(0))
     model = MLForecast(
         LGBMRegressor(n_estimators=600, learning_rate=0.05, num_leaves=63, n_jobs=1, verbose=-1),
-        freq=pd.Timedelta(case.readings.resolution),
+        freq=f"{1440 // slots}min",
         lags=[1, 2, slots, 2 * slots, 7 * slots],
         lag_transforms={slots: [RollingMean(slots)]},
         date_features=["dayofweek", "dayofyear"],
