@@ -3,18 +3,14 @@
 python -m benchmarks.pmu [load] [clustering] [job] [memory]
 """
 
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pyarrow as pa
 from pyarrow import csv, parquet
 from sklearn.cluster import DBSCAN, KMeans
@@ -24,13 +20,10 @@ from analytics.ingest.pmu.rows import PmuOptions
 from analytics.methods.phasors.clustering import SortedWindow, dbscan, multi_tier, sparse_samples
 from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
 from analytics.methods.phasors.windows import Tiers
-from analytics.settings import Settings
 from analytics.store.bulk import copy_columns
-from analytics.store.database import Database
-from analytics.store.embedded.server import EmbeddedServer
 from analytics.store.pmu_blocks import read_trace
-from analytics.store.schema import upgrade
-from tests.site import COMMAND, Site
+from benchmarks.scratch import Scratch, scratch_server
+from tests.site import Site
 
 START, HOUR = datetime(2025, 3, 4, tzinfo=UTC), timedelta(hours=1)
 EPISODES = [
@@ -39,8 +32,6 @@ EPISODES = [
     Episode("heavy_load", START + 18 * HOUR, HOUR),
 ]
 SAMPLES = 12 * 30 * 86_400
-# Run from a small process, since a child inherits its parent's peak.
-PEAK = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1).ru_maxrss)"
 
 
 def hours(count: int) -> Iterator[pa.Table]:
@@ -59,30 +50,16 @@ def write(path: Path, days: int = 1) -> Path:
     return path
 
 
-class Bench:
-    def __init__(self, server: EmbeddedServer, folder: Path) -> None:
-        self.server, self.folder = server, folder
-
-    def site(self, name: str) -> Site:
-        self.server.create_database(name, template="gridnight")
-        return Site(Database(self.server.url(name)), self.folder)
-
-    def _cpu(self) -> float:
-        time.sleep(0.3)  # for closed connections to be counted with the server
-        server = psutil.Process(self.server.pid())
-        used = sum(sum(process.cpu_times()[:4]) for process in (server, *server.children()))
-        return used + time.process_time()
-
-    def timed(self, label: str, work: Callable[[], object], repeats: int = 1) -> np.ndarray:
-        """The least wall time, and the least CPU time of this process and the server together."""
-        runs = []
-        for _ in range(repeats):
-            cpu, started = self._cpu(), time.perf_counter()
+def timed(bench: Scratch, label: str, work: Callable[[], object], repeats: int = 1) -> np.ndarray:
+    """The least wall time, and the least CPU time of this process and the server together."""
+    runs = []
+    for _ in range(repeats):
+        with bench.measured() as cost:
             work()
-            runs.append((time.perf_counter() - started, self._cpu() - cpu))
-        wall, cpu = best = np.min(runs, axis=0)
-        print(f"{label}: {wall:.2f} s, {cpu:.2f} s of CPU", flush=True)
-        return best
+        runs.append((cost.wall, cost.all_cpu))
+    wall, cpu = best = np.min(runs, axis=0)
+    print(f"{label}: {wall:.2f} s, {cpu:.2f} s of CPU", flush=True)
+    return best
 
 
 def ratio(label: str, times: np.ndarray) -> None:
@@ -109,14 +86,14 @@ def copy_rows(site: Site, path: Path) -> None:
         copy_columns(connection, "samples", blocks)
 
 
-def load(bench: Bench) -> None:
-    site, day = bench.site("rows"), write(bench.folder / "day.parquet")
-    rows = bench.timed("Parquet to a row a sample", partial(copy_rows, site, day))
+def load(bench: Scratch) -> None:
+    site, day = bench.site(), write(bench.folder / "day.parquet")
+    rows = timed(bench, "Parquet to a row a sample", partial(copy_rows, site, day))
     print(f"  {site.value('SELECT hypertable_size(%s)', 'samples') / SAMPLES:.1f} bytes a sample")
     site.rows("DROP TABLE samples")
     for kind in ("parquet", "csv"):
-        site, path = bench.site(kind), write(bench.folder / f"day.{kind}")
-        ratio("times as fast", rows / bench.timed(f"{kind} to blocks", partial(ingest, site, path)))
+        site, path = bench.site(), write(bench.folder / f"day.{kind}")
+        ratio("times as fast", rows / timed(bench, f"{kind} to blocks", partial(ingest, site, path)))
         print(f"  {site.value('SELECT hypertable_size(%s)', 'pmu_blocks') / SAMPLES:.2f} bytes a sample")
 
 
@@ -129,7 +106,7 @@ def least_cpu(work: Callable[[], object], repeats: int) -> float:
     return min(once() for _ in range(repeats))
 
 
-def clustering(_: Bench) -> None:
+def clustering(_: Scratch) -> None:
     for label, hour in (("normal", 1), ("light load", 3), ("fault", 10), ("heavy load", 18)):
         voltage = simulate_pmu(START + hour * HOUR, HOUR / 4, EPISODES)["VA_mag [V]"].to_numpy()
         compare_clustering(label, voltage)
@@ -157,8 +134,8 @@ def compare_clustering(label: str, voltage: np.ndarray) -> None:
     )
 
 
-def job(bench: Bench) -> None:
-    site = bench.site("job")
+def job(bench: Scratch) -> None:
+    site = bench.site()
     ingest(site, write(bench.folder / "day.parquet"))
 
     def read() -> None:
@@ -166,34 +143,20 @@ def job(bench: Bench) -> None:
             for (signal_id,) in connection.execute("SELECT id FROM pmu_signals").fetchall():
                 read_trace(connection, signal_id, START, START + 24 * HOUR)
 
-    reading = bench.timed("reading the day's blocks", read, 5)
-    whole = bench.timed("the whole job", lambda: site.run("pmu-clusters", day=START.date()), 5)
+    reading = timed(bench, "reading the day's blocks", read, 5)
+    whole = timed(bench, "the whole job", lambda: site.run("pmu-clusters", day=START.date()), 5)
     ratio("times the reading", whole / reading)
 
 
-def memory(bench: Bench) -> None:
+def memory(bench: Scratch) -> None:
     for file, days in (("day.csv", 1), ("day.parquet", 1), ("ten.parquet", 10)):
-        site, path = bench.site(f"memory_{file}".replace(".", "_")), write(bench.folder / file, days)
+        site, path = bench.site(), write(bench.folder / file, days)
         period = ("--from", str(START.date()), "--to", str(START.date() + timedelta(days - 1)))
         for arguments in (
             ("ingest", "pmu", str(path)),
             ("backfill", "pmu-clusters", *period, "--workers", "1"),
         ):
-            command = [sys.executable, "-c", PEAK, *COMMAND, *arguments]
-            done = subprocess.run(command, env=site.environment, capture_output=True, check=True)
-            print(f"{file}, {arguments[0]}: peak {int(done.stdout.split()[-1]) / 1024:.0f} MB", flush=True)
-
-
-@contextmanager
-def scratch_server() -> Iterator[Bench]:
-    with tempfile.TemporaryDirectory() as folder:
-        server = EmbeddedServer(Settings(home=Path(folder, "home")))
-        server.start()
-        try:
-            upgrade(Database(server.url()))
-            yield Bench(server, Path(folder))
-        finally:
-            server.stop()
+            print(f"{file}, {arguments[0]}: peak {bench.run(site, *arguments).peak_mb:.0f} MB", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,18 +3,11 @@
 python -m benchmarks.pseudo_pmu FOLDER_OF_MATPOWER_CASES [CASE_FOR_OUTAGES...]
 """
 
-import os
-import subprocess
 import sys
-import tempfile
-import time
 from pathlib import Path
 
-from analytics.settings import Settings
-from analytics.store.database import Database
-from analytics.store.embedded.server import EmbeddedServer
-from analytics.store.schema import upgrade
-from tests.site import COMMAND, Site, simulated_load
+from benchmarks.scratch import Scratch, scratch_server
+from tests.site import Site, simulated_load
 
 QUERIES = {
     "a day of voltages": "SELECT * FROM bi.pseudo_pmu_voltages WHERE network = 'year' AND as_of = '2021-07-01'",
@@ -27,38 +20,33 @@ QUERIES = {
 }
 
 
-def measure(site: Site, label: str, *arguments: str) -> None:
-    """Time one command, start-up included. The database server's own CPU and memory are not counted."""
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        [*COMMAND, *arguments], env=site.environment, cwd=site.home, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    wall, cpu = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
-    print(f"{label}: {wall:.1f} s, {cpu:.1f} s of CPU, peak {usage.ru_maxrss / 1024:.0f} MB", flush=True)
+def measure(scratch: Scratch, site: Site, label: str, *arguments: str) -> None:
+    print(f"{label}: {scratch.run(site, *arguments)}", flush=True)
 
 
-def year_of_snapshots(site: Site, folder: Path) -> None:
+def year_of_snapshots(scratch: Scratch, site: Site, folder: Path) -> None:
     site.cli("ingest", "network", folder / "case118.m", "--name", "year")
     site.set("year", "load=demand")
     period = ("--from", "2021-01-01", "--to", "2021-12-31")
-    measure(site, "case118, a year", "backfill", "pseudo-pmu", *period, "--workers", "1")
+    measure(scratch, site, "case118, a year", "backfill", "pseudo-pmu", *period, "--workers", "1")
     print(*site.rows("SELECT status, count(*), max(mismatch_pu) FROM bi.power_flows GROUP BY 1"))
     size = site.value("SELECT hypertable_size('grid_snapshots') + hypertable_size('grid_violations')")
     print(f"stored: {size / 365 / 1e3:.0f} kB a day")
-    measure(site, "its export", "export", "year", *period, "--out", "year.parquet", "--noise-pct", "0.1")
+    measure(
+        scratch, site, "its export", "export", "year", *period, "--out", "year.parquet", "--noise-pct", "0.1"
+    )
     site.rows("ANALYZE")
     for label, query in QUERIES.items():
         plan = site.value(f"EXPLAIN (ANALYZE, TIMING off, FORMAT json) {query}")[0]
         print(f"{label}: {plan['Planning Time'] + plan['Execution Time']:.0f} ms")
 
 
-def day_of_outages(site: Site, path: Path) -> None:
+def day_of_outages(scratch: Scratch, site: Site, path: Path) -> None:
     name = path.stem
     site.cli("ingest", "network", path)
     site.set(name, "load=demand", "grid.contingencies=true")
     measure(
+        scratch,
         site,
         f"{name}, a day of outages",
         "run",
@@ -75,18 +63,12 @@ def day_of_outages(site: Site, path: Path) -> None:
 
 
 def main(folder: Path, outage_cases: list[str]) -> None:
-    with tempfile.TemporaryDirectory() as home:
-        server = EmbeddedServer(Settings(home=Path(home)))
-        server.start()
-        try:
-            site = Site(Database(server.url()), Path(home))
-            upgrade(site.database)
-            site.add_series("demand", simulated_load("2021-01-01", 365))
-            year_of_snapshots(site, folder)
-            for name in outage_cases:
-                day_of_outages(site, folder / f"{name}.m")
-        finally:
-            server.stop()
+    with scratch_server() as scratch:
+        site = scratch.site()
+        site.add_series("demand", simulated_load("2021-01-01", 365))
+        year_of_snapshots(scratch, site, folder)
+        for name in outage_cases:
+            day_of_outages(scratch, site, folder / f"{name}.m")
 
 
 if __name__ == "__main__":

@@ -34,7 +34,9 @@ def published(days: pd.DataFrame, refit_day: date) -> Callable[[date], float]:
     days = days.loc[known.index[0] : str(refit_day + DAY * REFIT_DAYS)]
     regression = pd.Series(forest.predict(days[FEATURES]), days.index)
     residuals = days.y - regression
-    sarima = SARIMAX(residuals[known.index].to_numpy(), order=(1, 0, 1), seasonal_order=(1, 0, 1, 22)).fit(disp=False)
+    sarima = SARIMAX(residuals[known.index].to_numpy(), order=(1, 0, 1), seasonal_order=(1, 0, 1, 22)).fit(
+        disp=False
+    )
     one_step = pd.Series(sarima.apply(residuals.to_numpy()).predict(), days.index)
     return lambda day: (regression + one_step)[str(day)].item()
 
@@ -68,7 +70,9 @@ def main() -> None:
     print(f"MAPE on {len(errors)} hours: rfsrima {our_mape:.2f}, published {their_mape:.2f}")
     _, our_seconds = replay(partial(gridnight, "rfsrima", case, frame), case, year[151:179], 14)
     their_seconds = 2 * 24 * np.mean(fit_seconds)
-    print(f"CPU a night: rfsrima {our_seconds:.3f} s, published {their_seconds:.0f} s, {their_seconds / our_seconds:.0f}x")
+    print(
+        f"CPU a night: rfsrima {our_seconds:.3f} s, published {their_seconds:.0f} s, {their_seconds / our_seconds:.0f}x"
+    )
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,6 +17,11 @@ from analytics.store.database import Database
 from analytics.store.embedded.server import EmbeddedServer
 from analytics.store.schema import upgrade
 from tests.site import COMMAND, Site
+
+# Commands start from a small process, since a child inherits its parent's peak memory.
+_PRINT_PEAK = (
+    "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1)[2])"
+)
 
 
 @dataclass
@@ -68,18 +74,13 @@ class Scratch:
 
     def run(self, site: Site, *arguments: object, command: list[str] = COMMAND) -> Cost:
         """One `gridnight` command, start-up included."""
-        with self.measured() as cost, tempfile.TemporaryFile("w+") as output:
-            process = subprocess.Popen(
-                [*command, *map(str, arguments)],
-                env=site.environment,
-                cwd=site.home,
-                stdout=output,
-                stderr=output,
+        launcher = [sys.executable, "-c", _PRINT_PEAK, *command, *map(str, arguments)]
+        with self.measured() as cost:
+            done = subprocess.run(
+                launcher, env=site.environment, cwd=site.home, capture_output=True, text=True
             )
-            _, status, usage = os.wait4(process.pid, 0)
-            output.seek(0)
-            assert status == 0, output.read()
-        cost.peak_mb = usage.ru_maxrss / 1024
+        assert done.returncode == 0, done.stdout + done.stderr
+        cost.peak_mb = int(done.stdout.split()[-1]) / 1024
         return cost
 
     def _server_cpu(self) -> float:
