@@ -24,6 +24,9 @@ hypothesis_settings.register_profile(
 )
 hypothesis_settings.load_profile("seeded")
 
+# Started first, so that the other tests fill their waits.
+_LONGEST_GROUPS = ("test_airflow", "demo", "test_faults")
+
 # The developer's own site must not reach the tests.
 for _name in [name for name in os.environ if name.startswith("GRIDNIGHT_")]:
     if _name not in ("GRIDNIGHT_TEST_DATA", "GRIDNIGHT_CACHE_DIR", "GRIDNIGHT_DEBIAN_MIRROR"):
@@ -68,9 +71,13 @@ def demo_site(new_site):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """A module stays on one worker, and so do all tests of the demo: each costly fixture is built once."""
+
+    def group(item):
+        return "demo" if "demo_site" in item.fixturenames else item.module.__name__
+
     for item in items:
-        is_of_demo = "demo_site" in item.fixturenames
-        item.add_marker(pytest.mark.xdist_group("demo" if is_of_demo else item.module.__name__))
+        item.add_marker(pytest.mark.xdist_group(group(item)))
+    items.sort(key=lambda item: not group(item).endswith(_LONGEST_GROUPS))
 
 
 @pytest.fixture

@@ -9,7 +9,6 @@ from typing import Any
 import psycopg
 from psycopg.types.range import Range
 
-from analytics.store.bulk import copy_columns
 from analytics.store.database import Connection, fetch_value
 from analytics.subjects import SubjectKind
 
@@ -35,6 +34,8 @@ class Batch:
         self, *, content: list[str], reason: Any, subject_id: Any = None, line: Any = None, time: Any = None
     ) -> None:
         """Keep rows aside. The other arguments hold one value a row, or one for all."""
+        from analytics.store.bulk import copy_columns  # needs NumPy, which `status` does without
+
         texts = [text.replace("\0", "\\0") for text in content]
         row = {"batch_id": self.id, "subject_id": subject_id, "line": line, "time": time, "reason": reason}
         copy_columns(self.connection, "refused_rows", [row | {"content": texts}])
