@@ -84,6 +84,7 @@ def load_fleet(scratch: Scratch, site: Site, size: int, years: int) -> Cost:
     _write_fleet(fleet, size, years)
     _write_weather(observed, forecast, years)
     scratch.run(site, "ingest", "series", observed, forecast, "--kind=temperature", "--unit=F", "--tz=UTC")
+    assert site.value("SELECT count(DISTINCT issued_at) FROM bi.weather_forecasts") > 45
     cost = scratch.run(site, "ingest", "series", fleet, "--tz=UTC")
     for number in range(size):
         site.set(series_name(number), f"weather={station_of(number)}", "calendar=US")

@@ -24,6 +24,7 @@ from threadpoolctl import threadpool_limits
 
 DAY = pd.Timedelta(days=1)
 WINDOW_DAYS, TRAIN_DAYS, RECENT_DAYS = 365, 730, 14
+APPEND = {"schema": "public", "if_exists": "append", "index": False}
 
 
 @cache
@@ -49,7 +50,7 @@ def cluster(name, load, end):
     ranked = pd.DataFrame({"day": days.index, "lof": lof})[sparse].nlargest(20, "lof")
     profiles = pd.DataFrame(best.cluster_centers_).rename_axis("cluster").reset_index().melt("cluster")
     for table, rows in (("peer_irregular", ranked), ("peer_profiles", profiles)):
-        rows.assign(series=name, as_of=end).to_sql(table, engine(), "public", if_exists="append", index=False)
+        rows.assign(series=name, as_of=end).to_sql(table, engine(), **APPEND)
 
 
 def forecast(name, station, load, end, refit, trees):
@@ -77,7 +78,7 @@ def forecast(name, station, load, end, refit, trees):
     coming = pd.read_sql(query, engine(), params=(station, end, end + 2 * DAY, end))
     coming = coming.assign(unique_id=name, ds=coming.ds.dt.tz_convert("UTC"))
     rows = model.predict(48, new_df=frame.tail(24 * RECENT_DAYS), X_df=coming)
-    rows.assign(as_of=end).to_sql("peer_forecasts", engine(), "public", if_exists="append", index=False)
+    rows.assign(as_of=end).to_sql("peer_forecasts", engine(), **APPEND)
 
 
 def night(end, trees, series):

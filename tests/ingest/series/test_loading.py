@@ -161,11 +161,12 @@ def test_undo_waits_for_the_later_batch_that_replaced_its_rows(site, tmp_path):
     assert site.value("SELECT count(*) FROM bi.series") == 0
 
 
-def test_weather_forecasts_are_kept_by_issue(site, tmp_path):
+@pytest.mark.parametrize("times", ["issued_at,valid_time", "issued,time", "reference_time,time"])
+def test_weather_forecasts_are_kept_by_issue(site, tmp_path, times):
     rows = [
         f"2024-01-{day}T06:00Z,{stamp:%FT%RZ},{day + 20}" for day in (11, 12) for stamp in CLEAN.index[6:54]
     ]
-    path = write(tmp_path, ["issued_at,valid_time,temperature (°F)", *rows], "airport.csv")
+    path = write(tmp_path, [f"{times},temperature (°F)", *rows], "airport.csv")
     assert counts(load(site, path)) == (96, 0, 0, 0)
     again = write(tmp_path, lines_of(CLEAN[6:8] * 0 + 5, "time,temp_c"), "airport.csv")
     batch = load(site, again, tz="UTC", issued_at="2024-01-12 06:00").batch

@@ -129,7 +129,7 @@ def zone_in_heading(column: Column) -> tuple[str, bool] | None:
 
 def _is_issue_time(column: Column) -> bool:
     is_of_forecast = column.says("forecast model") and column.says("run reference created creation")
-    return column.says(_ISSUES) or is_of_forecast or column.says_only("reference time")
+    return column.says(_ISSUES) or is_of_forecast or column.words == {"reference", "time"}
 
 
 def _rank(column: Column) -> tuple[bool, ...]:
