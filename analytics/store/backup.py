@@ -16,12 +16,9 @@ from pathlib import Path
 
 import psycopg
 import sqlalchemy
-from alembic import command
-from alembic.config import Config
 from psycopg import sql
 
 from analytics import __version__
-from analytics.bundled import bundled
 from analytics.errors import FileError, UsageError
 from analytics.store import schema
 from analytics.store.database import Connection, Database, fetch_value
@@ -162,9 +159,7 @@ def _claim(connection: Connection, database: Database, replace: bool) -> None:
 def _rebuild_at(revision: str, transaction: sqlalchemy.Connection) -> None:
     """Empty tables as an older release had them, for the migrations to carry its data forward."""
     transaction.exec_driver_sql("DROP SCHEMA gridnight, load CASCADE; CREATE SCHEMA gridnight")
-    config = Config(attributes={"connection": transaction})
-    config.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
-    command.upgrade(config, revision)
+    schema.migrate(transaction, revision)
 
 
 def _copy_in(connection: Connection, archive: zipfile.ZipFile, manifest: Manifest) -> None:

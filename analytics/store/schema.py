@@ -4,6 +4,7 @@ import hashlib
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psycopg
 
@@ -12,6 +13,9 @@ from analytics.bundled import bundled
 from analytics.errors import DatabaseError
 from analytics.settings import Settings
 from analytics.store.database import Connection, Database, fetch_value, locate_database
+
+if TYPE_CHECKING:
+    import sqlalchemy
 
 log = logging.getLogger(__name__)
 
@@ -72,8 +76,6 @@ def schema_state(connection: Connection) -> SchemaState:
 def upgrade(database: Database) -> None:
     """Bring the schema up to date in one transaction."""
     import sqlalchemy
-    from alembic import command
-    from alembic.config import Config
 
     with database.connect() as connection:
         connection.execute("SELECT pg_advisory_lock(hashtextextended('gridnight schema', 0))")
@@ -87,13 +89,21 @@ def upgrade(database: Database) -> None:
         engine = sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: connection)
         with engine.begin() as transaction:
             connection.execute("CREATE SCHEMA IF NOT EXISTS gridnight; CREATE SCHEMA IF NOT EXISTS bi")
-            config = Config(attributes={"connection": transaction})
-            config.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
-            command.upgrade(config, "head")
+            migrate(transaction, "head")
             for path in _sql_files():
                 connection.execute(path.read_bytes())
             connection.execute("DELETE FROM applied_sql")
             connection.execute("INSERT INTO applied_sql VALUES (%s, %s)", [__version__, _checksum()])
+
+
+def migrate(transaction: "sqlalchemy.Connection", revision: str) -> None:
+    """Apply the Alembic revisions up to `revision`."""
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": transaction})
+    config.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
+    command.upgrade(config, revision)
 
 
 def _create_extension(connection: Connection, database: Database) -> None:
