@@ -11,7 +11,11 @@ from analytics.jobs.backtest import backtest
 from tests.simulated_weather import heated_load
 
 FIRST, LAST = date(2023, 3, 22), date(2023, 3, 28)
-STORED = "SELECT (SELECT sum(value) FROM bi.forecasts), (SELECT max(started_at) FROM bi.job_runs)"
+# Whole rows: a sum of floats depends on the order in which the server adds them.
+STORED = (
+    "SELECT * FROM bi.forecasts ORDER BY model, as_of, time",
+    "SELECT * FROM bi.job_runs ORDER BY job, subject, day",
+)
 SCORES = ["days", "mae", "mse", "rmse", "mape", "smape", "bias", "pinball", "coverage", "skill", "peak_mae"]
 
 
@@ -27,14 +31,14 @@ def town(new_site):
 
 
 def test_the_backtest_gives_the_leaderboard_of_a_backfill_and_stores_no_forecast(town):
-    before = town.rows(STORED)
+    before = [town.rows(query) for query in STORED]
     printed = town.cli("backtest", "town", "--from", FIRST, "--models", "blend,rfsrima,linear", "--csv")
     table = pd.read_csv(io.StringIO(printed.stdout)).set_index(["model", "days_ahead"]).sort_index()
     board = town.frame("SELECT * FROM bi.forecast_leaderboard WHERE period = 'week'")
     board = board.set_index(["model", "days_ahead"]).sort_index()
     columns = [*SCORES, "peak_timing_mae_minutes"]
     pd.testing.assert_frame_equal(table.drop("linear")[columns], board[columns], atol=1e-9)
-    assert town.rows(STORED) == before
+    assert [town.rows(query) for query in STORED] == before
 
 
 def test_the_table_names_the_period_and_the_stand_ins(town):
