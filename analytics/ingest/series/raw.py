@@ -1,6 +1,6 @@
 """A series as its file wrote it, before zones and units are applied. Every format's reader gives these."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -48,16 +48,20 @@ class RawRows:
         return RawRows(**{name: array[rows] for name, array in vars(self).items() if array is not None})
 
 
-def join_columns(blocks: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
-    """Join blocks of RawRows' fields. It empties them as it goes, so that a large file is not held twice."""
-    sizes = [len(block["wall"]) for block in blocks]
-    joined = {}
-    for name in dict.fromkeys(name for block in blocks for name in block if block[name] is not None):
-        filler = _FILLERS.get(name.removeprefix("issued_"))
-        parts = [block.pop(name, None) for block in blocks]
-        joined[name] = np.concatenate(
-            [np.full(size, filler) if part is None else part for part, size in zip(parts, sizes, strict=True)]
-        )
+def join_columns(blocks: Iterable[dict[str, Any]]) -> dict[str, np.ndarray]:
+    """Join blocks of RawRows' fields. The columns grow in place, so that a large file is not held twice."""
+    joined: dict[str, np.ndarray] = {}
+    size = 0
+    for block in blocks:
+        parts = {name: part for name, part in block.items() if part is not None}
+        start, size = size, size + len(parts["wall"])
+        for name in joined | parts:
+            filler = _FILLERS.get(name.removeprefix("issued_"), 0)
+            part = parts.get(name, filler)
+            column = joined[name] if name in joined else np.full(start, filler, part.dtype)
+            column = joined[name] = column.astype(np.result_type(column, part), copy=False)
+            column.resize(size, refcheck=False)
+            column[start:] = part
     return joined
 
 

@@ -1,6 +1,7 @@
 """A table's columns and rows, whatever file they came from."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,6 +61,16 @@ class Table:
             if len(rows):
                 return rows
         raise no_rows(self.place)
+
+    def read_ahead(self) -> Iterator[Rows]:
+        """The batches that have rows. The next is parsed on another core while the caller works on this one."""
+        batches = self.batches()
+        with ThreadPoolExecutor(1) as parser:
+            coming = parser.submit(next, batches, None)
+            while (rows := coming.result()) is not None:
+                coming = parser.submit(next, batches, None)
+                if len(rows):
+                    yield rows
 
 
 def check_width(place: str, columns: int) -> None:

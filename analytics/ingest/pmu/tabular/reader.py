@@ -1,7 +1,6 @@
 """Read the tables of a file as rows of frames."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -61,9 +60,8 @@ class _TableReader:
         yield from map(Note, self._clock.notes)
         if self._layout.left_out:
             yield Note(f"columns that are not loaded: {', '.join(self._layout.left_out[:10])}")
-        for rows in _one_ahead(self._table.batches()):
-            if len(rows):
-                yield from self._read_batch(rows, several)
+        for rows in self._table.read_ahead():
+            yield from self._read_batch(rows, several)
 
     def _read_batch(self, rows: tables.Rows, several: bool) -> Iterator[Item]:
         stamps, is_local = self._clock.read(rows)
@@ -143,15 +141,6 @@ class _TableReader:
             problem = f'"{str(cells[unknown[0]])[:60]}" under {heading} is not a number. {_SKIP}'
             raise FileError(self._table.place, problem, line=int(rows.lines[which[unknown[0]]]))
         yield from _aside(rows, which, f"the cell under {heading} is not a number")
-
-
-def _one_ahead(batches: Iterator[tables.Rows]) -> Iterator[tables.Rows]:
-    """Parse the next batch while this one is stored. Arrow frees the interpreter meanwhile."""
-    with ThreadPoolExecutor(1) as parser:
-        coming = parser.submit(next, batches, None)
-        while (rows := coming.result()) is not None:
-            coming = parser.submit(next, batches, None)
-            yield rows
 
 
 def _aside(rows: tables.Rows, which: Integers, reason: str) -> Iterator[Refusal]:

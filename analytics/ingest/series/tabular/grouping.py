@@ -44,9 +44,7 @@ def choose_keys(
     varying = [column for column in candidates if codes[column.index].any()]
     headed = [column for column in varying if names_series(column)]
     chosen = [max(headed, key=lambda column: int(codes[column.index].max()))] if headed else []
-    wall, every = stamps[0], len(stamps[0]) // _SAMPLE_ROWS | 1
-    # Whole hours are drawn, so that rows with equal stamps stay together.
-    sample = np.flatnonzero(wall // 3600 % every == wall[0] // 3600 % every)
+    sample = _whole_hours(stamps[0])
 
     def repeats(columns: Sequence[Column]) -> int:
         arrays = [*stamps, *(codes[column.index] for column in columns)]
@@ -62,6 +60,15 @@ def choose_keys(
     if chosen:
         return sorted(chosen, key=lambda column: column.index)
     return [column for column in candidates if names_series(column)][:1]
+
+
+def _whole_hours(wall: Seconds) -> Codes:
+    """A sample of rows in which those with equal stamps stay together."""
+    every = len(wall) // _SAMPLE_ROWS | 1
+    drawn = wall[0] // 3600 % every
+    return np.flatnonzero(
+        np.concatenate([part // 3600 % every == drawn for part in np.array_split(wall, every)])
+    )
 
 
 def combine(arrays: Sequence[np.ndarray]) -> Codes:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -44,9 +43,8 @@ class TableReader:
         self._content = FileContent()
 
     def read(self) -> FileContent:
-        blocks = [self._read_batch(rows) for rows in _read_ahead(self._table.batches()) if len(rows)]
-        fields = join_columns(blocks)
-        if not len(fields["wall"]):
+        fields = join_columns(map(self._read_batch, self._table.read_ahead()))
+        if not len(fields.get("wall", ())):
             raise no_rows(self._table.place)
         keys = self._keys(fields)
         groups = [slice(None)]
@@ -184,15 +182,6 @@ class TableReader:
         if unused := [*layout.unused, *(c for c in layout.keys if c not in keys and c is not layout.unit)]:
             parts.append(f"not loaded: {list_columns(unused)}")
         return f"{self._table.place}: {'; '.join(parts)}."
-
-
-def _read_ahead(batches: Iterator[Rows]) -> Iterator[Rows]:
-    """Split the next batch into cells on another core while this one is converted."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, batches, None)
-        while (rows := coming.result()) is not None:
-            coming = thread.submit(next, batches, None)
-            yield rows
 
 
 def _unheaded(column: Column, values: Sequence[Column]) -> str:

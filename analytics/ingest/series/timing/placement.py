@@ -58,6 +58,8 @@ def place(raw: RawSeries, rules: TimeRules) -> Placed:
     usable = ~(impossible | off_grid | np.isnan(raw.rows.values))
     order, twins = _order_once_each(raw, starts, usable, rules, refusals)
     starts, lengths = starts[order], lengths[order]
+    if len(lengths) and lengths.min() == lengths.max():
+        lengths = np.broadcast_to(lengths[0], lengths.shape)  # takes no memory
     if len(starts) and lengths.max() == DAY_SECONDS:
         lengths = _with_true_days(starts, lengths, rules.zone or rules.days_zone)
     if (overlaps := starts[:-1] + lengths[:-1] > starts[1:]).any():
