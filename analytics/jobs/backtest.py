@@ -24,7 +24,7 @@ from analytics.methods.forecasting.registry import MODELS, model_named
 from analytics.methods.forecasting.scores import Scores, score
 from analytics.readings import Floats, Readings
 from analytics.store.database import Database
-from analytics.store.forecasts import reading_span
+from analytics.store.readings import reading_span
 from analytics.store.subjects import require_subject
 from analytics.subjects import Subject
 
@@ -83,7 +83,7 @@ def backtest(
     """
     with database.connect() as connection, threadpool_limits(1):
         series = require_subject(connection, name)
-        span = reading_span(connection, series)
+        span = reading_span(connection, series.id)
         if span is None:
             raise UsageError(f'"{name}" is not a series with readings. bi.series lists those that are.')
         first, last = _period(series, first, last, [local_day(time, series.timezone) for time in span])

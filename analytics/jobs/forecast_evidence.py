@@ -3,14 +3,11 @@
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import date
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from analytics.days import DAY, day_start
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.engine.regular import to_readings
 from analytics.jobs.history import History
 from analytics.jobs.options import SubjectOptions
 from analytics.methods.forecasting.calendar import Calendar
@@ -18,7 +15,6 @@ from analytics.methods.forecasting.evidence import Evidence
 from analytics.methods.forecasting.inputs import DAYS_AHEAD
 from analytics.methods.forecasting.weather import Station, StationFit, choose_stations, without_faults
 from analytics.readings import Readings
-from analytics.store.forecasts import read_as_forecast
 
 CHOICE_DAYS = 365
 CHOICE_EVERY_DAYS = 28
@@ -81,7 +77,8 @@ def _station(history: History, name: str, days: int, forecasts: bool) -> Station
     # Without a forecast tonight, past ones matter only to a fit, which reads far further back.
     if coming is None and days < CHOICE_DAYS:
         return Station(observed)
-    return Station(observed, coming, tuple(_as_forecast(history, name, days, ahead) for ahead in DAYS_AHEAD))
+    archive = tuple(history.weather_as_forecast(name, days=days, days_ahead=ahead) for ahead in DAYS_AHEAD)
+    return Station(observed, coming, archive)
 
 
 def observed_weather_of(history: History, name: str, days: int, *, ahead: bool = True) -> Readings | None:
@@ -94,12 +91,3 @@ def observed_weather_of(history: History, name: str, days: int, *, ahead: bool =
     except NotEnoughDataError:
         return None
     return without_faults(readings, is_temperature=is_temperature(history, name))
-
-
-def _as_forecast(history: History, name: str, days: int, days_ahead: int) -> Readings | None:
-    station, zone = history.find(name), history.subject.timezone
-    start = day_start(history.day - DAY * (days - 1), zone)
-    intervals = history.read(
-        partial(read_as_forecast, zone=zone, days_ahead=days_ahead), start, subject=station
-    )
-    return to_readings(intervals, station.timezone, start, history.cutoff) if len(intervals) else None

@@ -8,16 +8,17 @@ from analytics.days import DAY, day_end, day_start
 from analytics.errors import CutOffError, NotEnoughDataError
 from analytics.jobs.engine.regular import to_readings
 from analytics.jobs.engine.source import Fit, Source
+from analytics.jobs.refits import refit_day
 from analytics.jobs.subject_settings import digest
 from analytics.readings import Readings, to_datetime64
 from analytics.store import models
 from analytics.store.database import Connection
 from analytics.store.ledger import Inputs, Span
-from analytics.store.readings import Intervals, read_weather_forecast
+from analytics.store.readings import Intervals
+from analytics.store.weather_forecasts import SHELF_LIFE
 from analytics.subjects import WEATHER_KINDS, Subject
 
 T = TypeVar("T")
-WEATHER_FORECAST_SHELF_LIFE = timedelta(days=10)
 _SECOND = timedelta(seconds=1)
 
 
@@ -81,12 +82,19 @@ class History:
         """The coming days by the latest forecasts issued by the cut-off, or None."""
         weather = self.find(series)
         start, end = self.cutoff, day_end(self.day + DAY * days_ahead, self.subject.timezone)
-        issued = (self.cutoff - WEATHER_FORECAST_SHELF_LIFE, self.cutoff)
-        # A change is filed under the second before its issue time, so that the cut-off itself counts.
-        self._note(weather, issued[0] - _SECOND, issued[1])
-        intervals = read_weather_forecast(self._source.connection, weather.id, start, end, issued)
+        self._note_forecasts(weather, start)
+        intervals = self._source.coming_weather(weather, start, end)
         intervals = intervals[intervals.ends <= to_datetime64(end)]
         return to_readings(intervals, weather.timezone, start, end) if len(intervals) else None
+
+    def weather_as_forecast(self, series: str, *, days: int, days_ahead: int) -> Readings | None:
+        """The last `days` days, each as it was forecast `days_ahead` nights before, or None."""
+        weather, start = self.find(series), self._start_of_last(days)
+        self._note_forecasts(weather, start)
+        intervals = self._source.weather_as_forecast(
+            weather, start, self.cutoff, zone=self.subject.timezone, days_ahead=days_ahead
+        )
+        return to_readings(intervals, weather.timezone, start, self.cutoff) if len(intervals) else None
 
     def read(
         self,
@@ -154,13 +162,20 @@ class History:
         )
 
     def _readings(self, series: Subject, days: int, end: datetime) -> Readings:
-        start = day_start(self.day - DAY * (days - 1), self.subject.timezone)
+        start = self._start_of_last(days)
         self._note(series, start, end)
         intervals = _ended_by(self._source.intervals(series, start, end), end)
         if not len(intervals):
             period = f"on {self.day}" if days == 1 else f"in the {days} days up to {self.day}"
             raise NotEnoughDataError(f"{series.name} has no readings {period}")
         return to_readings(intervals, series.timezone, start, end)
+
+    def _start_of_last(self, days: int) -> datetime:
+        return day_start(self.day - DAY * (days - 1), self.subject.timezone)
+
+    def _note_forecasts(self, station: Subject, start: datetime) -> None:
+        # A change is filed under the second before its issue time, so that the cut-off itself counts.
+        self._note(station, start - SHELF_LIFE - _SECOND, self.cutoff)
 
     def _note(self, subject: Subject, start: datetime, end: datetime) -> None:
         if start < end:
@@ -169,11 +184,6 @@ class History:
     def _note_all(self, inputs: Inputs) -> None:
         for subject_id, span in inputs.items():
             self.inputs.add(subject_id, span)
-
-
-def refit_day(subject: str, day: date, every_days: int) -> date:
-    """The subject's latest refit day. Subjects are spread evenly over the cycle, by name."""
-    return day - DAY * ((day.toordinal() + int(digest(subject), 16)) % every_days)
 
 
 def _ended_by(intervals: Intervals, end: datetime) -> Intervals:

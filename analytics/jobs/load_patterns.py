@@ -12,6 +12,7 @@ from analytics.errors import NotEnoughDataError
 from analytics.jobs.history import History
 from analytics.jobs.job import Job, Result, Unit
 from analytics.jobs.options import JobSettings
+from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.patterns import LoadPatterns, PatternOptions, find_patterns
 from analytics.methods.patterns.analysis import ClusterProfile
 from analytics.methods.patterns.flexibility import WINDOW_KINDS
@@ -117,23 +118,12 @@ def _last_night(patterns: LoadPatterns, unit: Unit) -> dict[str, Any]:
         "level_ratio": patterns.context.level_ratio[-1],
         "level_change": patterns.context.level_change[-1],
         "weather_explains": patterns.weather_explains[-1],
-        "holiday": _holiday(unit),
+        "holiday": Calendar(unit.options.calendar, unit.options.holidays).holiday_name(unit.day),
     }
     for place in np.flatnonzero(patterns.ranked == len(patterns.profiles) - 1):
         cause, reason = patterns.explain(int(place))
         verdict |= {"rank": place + 1, "cause": cause, "reason": reason}
     return verdict
-
-
-def _holiday(unit: Unit) -> str | None:
-    if unit.day in unit.options.holidays:
-        return "Holiday"
-    if not unit.options.calendar:
-        return None
-    import holidays
-
-    country, _, region = unit.options.calendar.partition("-")
-    return holidays.country_holidays(country, subdiv=region or None, language="en_US").get(unit.day)
 
 
 def _ranking(patterns: LoadPatterns, day: date, method: str) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from analytics.days import DAY, days_between, last_ended_day
 from analytics.errors import UsageError
+from analytics.jobs.refits import refit_turn
 from analytics.jobs.registry import JOBS, JobEntry, stages
 from analytics.jobs.runner import Runner, Summary
 from analytics.jobs.subject_settings import is_enabled
@@ -22,7 +23,7 @@ from analytics.subjects import Subject
 
 Mode = Literal["scheduled", "manual", "backfill"]
 
-SUBJECTS_A_BATCH = 500  # a task takes seconds to start, as long as some twenty series take to run
+SUBJECTS_A_BATCH = 2000  # a few minutes of work, beside the seconds that a task takes to start
 MAX_BATCHES = 1000  # Airflow maps a task over 1,024 items at most
 # A job that has not run on a subject for this long has missed nothing: it is out of service there.
 IN_SERVICE = timedelta(days=90)
@@ -66,10 +67,12 @@ def due_at(day: date, settings: Settings) -> datetime:
 
 
 def nightly_stages() -> dict[str, list[str]]:
-    """The jobs of each task, in order: quality, then the others, each after those whose rows it reads."""
+    """The jobs of each task, each after those whose rows it reads.
+
+    `quality` has no task of its own, which would read every series twice. On each subject it still runs first.
+    """
     first, *later = ([job.name for job in stage] for stage in stages(list(JOBS.values())))
-    named = {"quality": ["quality"], "analyses": [name for name in first if name != "quality"]}
-    return named | {"_".join(names).replace("-", "_"): names for names in later}
+    return {"analyses": first} | {"_".join(names).replace("-", "_"): names for names in later}
 
 
 def monthly_jobs() -> list[str]:
@@ -77,12 +80,14 @@ def monthly_jobs() -> list[str]:
 
 
 def batches(database: Database, settings: Settings, jobs: Sequence[str]) -> list[list[str]]:
-    """The subjects that these jobs run on, dealt out so that every slot has work and no task is long."""
+    """The subjects that these jobs run on, dealt out so that all slots end together and no task is long."""
     with database.connect() as connection:
-        subjects = list_subjects(connection)
-    names = [subject.name for subject in subjects if _enabled(jobs, subject, settings)]
-    count = min(len(names), MAX_BATCHES, max(settings.parallelism, math.ceil(len(names) / SUBJECTS_A_BATCH)))
-    return [names[index::count] for index in range(count)]
+        subjects = [subject for subject in list_subjects(connection) if _enabled(jobs, subject, settings)]
+    # Neighbours in this order cost alike, refits included, and go to different batches.
+    subjects.sort(key=lambda subject: (subject.kind, subject.series_kind or "", refit_turn(subject.name, 28)))
+    rounds = math.ceil(len(subjects) / (settings.parallelism * SUBJECTS_A_BATCH))
+    count = min(len(subjects), MAX_BATCHES, rounds * settings.parallelism)
+    return [[subject.name for subject in subjects[index::count]] for index in range(count)]
 
 
 def _enabled(jobs: Sequence[str], subject: Subject, settings: Settings) -> list[JobEntry]:

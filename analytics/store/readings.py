@@ -38,26 +38,19 @@ class Intervals:
 
 def read_intervals(connection: Connection, series_id: int, start: datetime, end: datetime) -> Intervals:
     """The readings that start in [start, end)."""
-    query = f"SELECT {_PACKED} FROM readings WHERE series_id = %s AND time >= %s AND time < %s"
-    return _unpack(connection, query, [series_id, start, end])
+    rows = "readings WHERE series_id = %s AND time >= %s AND time < %s"
+    return fetch_intervals(connection, rows, [series_id, start, end])
 
 
-def read_weather_forecast(
-    connection: Connection, series_id: int, start: datetime, end: datetime, issued: tuple[datetime, datetime]
-) -> Intervals:
-    """For each interval in [start, end), the latest forecast issued within `issued`, both ends included."""
-    query = f"""
-        SELECT {_PACKED} FROM (
-            SELECT DISTINCT ON (time) time, value, seconds FROM weather_forecasts
-            WHERE series_id = %s AND time >= %s AND time < %s AND issued_at BETWEEN %s AND %s
-                AND replaced_by IS NULL
-            ORDER BY time, issued_at DESC
-        ) latest
-    """
-    return _unpack(connection, query, [series_id, start, end, *issued])
+def reading_span(connection: Connection, series_id: int) -> tuple[datetime, datetime] | None:
+    """The starts of a series' first and last readings."""
+    query = "SELECT first_time, last_time FROM series WHERE subject_id = %s AND first_time IS NOT NULL"
+    return connection.execute(query, [series_id]).fetchone()
 
 
-def _unpack(connection: Connection, query: str, parameters: list[object]) -> Intervals:
+def fetch_intervals(connection: Connection, rows: str, parameters: list[object]) -> Intervals:
+    """`rows` is what follows FROM, and has the columns time, value and seconds."""
+    query = f"SELECT {_PACKED} FROM {rows}"
     # One packed value crosses the wire far faster than a row a reading. Unprepared, the
     # statement is planned with its bounds known, and so opens only the chunks it needs.
     (packed,) = connection.execute(query, parameters, binary=True, prepare=False).fetchall()[0]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from analytics.days import DAY
 from analytics.jobs.forecast import ForecastSettings
-from analytics.jobs.history import refit_day
+from analytics.jobs.refits import refit_day
 from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, series_name, station_of
 from benchmarks.scratch import Cost, Scratch, scratch_server
 from tests.operating import Airflow

@@ -7,8 +7,11 @@ from datetime import date
 
 import pytest
 
+from analytics.days import DAY, day_end, days_between
 from analytics.jobs.engine import source
-from analytics.jobs.history import refit_day
+from analytics.jobs.refits import refit_day
+from analytics.store import weather_forecasts
+from tests.simulated_weather import heated_load
 from tests.site import simulated_load
 
 NUMERICS = {"numpy", "pandas", "scipy", "sklearn", "lightgbm", "pyarrow", "airflow", "torch"}
@@ -37,6 +40,29 @@ def test_a_backfill_reads_each_reading_once(site, readings_fetched):
     site.add_series("feeder", simulated_load("2024-01-01", 100))
     site.backfill(first="2024-04-04", last="2024-04-09")
     assert sum(readings_fetched) == 100 * 24
+
+
+def test_series_that_share_a_station_read_its_forecasts_once(site, monkeypatch):
+    fetched, fetch = [], weather_forecasts.fetch_intervals
+
+    def counting(*arguments):
+        fetched.append(len(intervals := fetch(*arguments)))
+        return intervals
+
+    load, air = heated_load("2024-01-01", 82)
+    site.add_series("air", air, kind="temperature")
+    for day in days_between(date(2024, 3, 10), date(2024, 3, 20)):
+        site.add_series("air", air.days(day + DAY, day + 2 * DAY), issued_at=day_end(day, "UTC"))
+    for name in ("north", "south", "east"):
+        site.add_series(name, load)
+        site.set(name, "weather=air", "forecast.models=linear")
+    monkeypatch.setattr(weather_forecasts, "fetch_intervals", counting)
+    site.backfill("forecast", first="2024-03-18", last="2024-03-20")
+    assert site.rows("SELECT DISTINCT weather_basis FROM bi.forecasts") == [("forecast",)]
+    # The two coming days of three nights, and ten days as forecast one night before, nine as forecast two.
+    once = 24 * (2 * 3 + 10 + 9)
+    # A fit on an earlier night also reads that night's coming days.
+    assert once <= sum(fetched) <= once + 3 * 48
 
 
 def test_a_night_reads_no_more_of_a_longer_history(site, readings_fetched):

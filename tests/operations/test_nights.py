@@ -1,9 +1,11 @@
+from collections import Counter
 from datetime import UTC, date, datetime, time
 
 import pytest
 
 from analytics.days import DAY, last_ended_day
 from analytics.errors import UsageError
+from analytics.jobs.refits import refit_day
 from analytics.operations.nights import Night, batches, due_at, nightly_stages, run_batch
 from analytics.settings import Schedule, Settings
 from tests.site import simulated_load
@@ -78,19 +80,31 @@ def test_a_night_is_due_once_on_each_clock_change(day, expected):
 
 def test_quality_comes_first_and_forecasts_before_the_power_flows():
     stages = nightly_stages()
-    assert list(stages) == ["quality", "analyses", "pseudo_pmu"]
+    assert list(stages) == ["analyses", "pseudo_pmu"]
+    assert stages["analyses"][0] == "quality"
     assert "forecast" in stages["analyses"]
 
 
 def test_batches_hold_each_subject_once_and_fill_the_slots(site):
     site.rows(
-        "INSERT INTO subjects (kind, name, timezone) SELECT 'pmu', n, 'UTC' FROM generate_series(1, 2300) n"
+        "INSERT INTO subjects (kind, name, timezone) SELECT 'pmu', n, 'UTC' FROM generate_series(1, 4300) n"
     )
-    for slots, count in ((2, 5), (8, 8)):
+    for slots, count in ((1, 3), (2, 4), (8, 8)):
         dealt = batches(site.database, Settings(workers=slots), ["pmu-clusters"])
         assert len(dealt) == count
-        assert sorted(int(name) for batch in dealt for name in batch) == list(range(1, 2301))
+        assert sorted(int(name) for batch in dealt for name in batch) == list(range(1, 4301))
     assert batches(site.database, Settings(), ["forecast"]) == []
+
+
+def test_batches_share_each_nights_refits_evenly(site):
+    site.rows(
+        "INSERT INTO subjects (kind, name, timezone) SELECT 'series', n, 'UTC' FROM generate_series(1, 1000) n"
+    )
+    dealt = batches(site.database, Settings(workers=4), ["quality"])
+    refits = [Counter(refit_day(name, date(2025, 6, 1), 14) for name in batch) for batch in dealt]
+    for night in refits[0]:
+        counts = [own[night] for own in refits]
+        assert max(counts) - min(counts) <= 2
 
 
 def test_a_subject_whose_day_has_not_ended_waits_for_the_next_run(site):

@@ -1,8 +1,9 @@
 """A worker's memory of what it has read, so that a backfill reads each series once."""
 
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from datetime import datetime
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from analytics.store.database import Connection
 from analytics.store.ledger import Inputs
 from analytics.store.readings import Intervals, read_intervals
 from analytics.store.subjects import find_subject, list_subjects
+from analytics.store.weather_forecasts import read_as_forecast, read_coming
 from analytics.subjects import Subject
 
 _MAX_CACHED_READINGS = 4_000_000
+_MAX_CACHED_WEATHER_NIGHTS = 8192
 
 
 class _Cached(NamedTuple):
@@ -42,7 +45,10 @@ class Source:
         self.fits: dict[str, Fit] = {}
         self._subjects: dict[str, Subject | None] = {}
         self._by_kinds: dict[tuple[str, ...], list[Subject]] = {}
-        self._series: OrderedDict[int, _Cached] = OrderedDict()
+        self._series: OrderedDict[Hashable, _Cached] = OrderedDict()
+        self._cached_readings = 0
+        # Many series share a station.
+        self._coming = lru_cache(_MAX_CACHED_WEATHER_NIGHTS)(partial(read_coming, connection))
 
     def subject(self, name: str) -> Subject | None:
         if name not in self._subjects:
@@ -60,24 +66,32 @@ class Source:
 
     def intervals(self, series: Subject, start: datetime, end: datetime) -> Intervals:
         """The readings that start in [start, end)."""
+        return self._stretch(series.id, partial(read_intervals, self.connection, series.id), start, end)
+
+    def coming_weather(self, station: Subject, start: datetime, end: datetime) -> Intervals:
+        return self._coming(station.id, start, end)
+
+    def weather_as_forecast(
+        self, station: Subject, start: datetime, end: datetime, *, zone: str, days_ahead: int
+    ) -> Intervals:
+        read = partial(read_as_forecast, self.connection, station.id, zone=zone, days_ahead=days_ahead)
+        return self._stretch((station.id, zone, days_ahead), read, start, end)
+
+    def _stretch(
+        self, key: Hashable, read: Callable[[datetime, datetime], Intervals], start: datetime, end: datetime
+    ) -> Intervals:
+        """Reads only what lies outside the period that is kept under `key`."""
         ahead = max(end, self.read_ahead_to or end)
-        cached = self._series.pop(series.id, None)
-        if cached is None:
-            cached = _Cached(start, ahead, read_intervals(self.connection, series.id, start, ahead))
+        kept = self._series.get(key)
+        cached = kept or _Cached(start, ahead, read(start, ahead))
         if start < cached.start:
-            earlier = read_intervals(self.connection, series.id, start, cached.start)
-            cached = _Cached(start, cached.end, earlier + cached.intervals)
+            cached = _Cached(start, cached.end, read(start, cached.start) + cached.intervals)
         if end > cached.end:
-            later = read_intervals(self.connection, series.id, cached.end, ahead)
-            cached = _Cached(cached.start, ahead, cached.intervals + later)
-        self._make_room(len(cached.intervals))
-        self._series[series.id] = cached
+            cached = _Cached(cached.start, ahead, cached.intervals + read(cached.end, ahead))
+        self._series[key] = cached
+        self._series.move_to_end(key)
+        self._cached_readings += len(cached.intervals) - (len(kept.intervals) if kept else 0)
+        while self._cached_readings > _MAX_CACHED_READINGS and len(self._series) > 1:
+            self._cached_readings -= len(self._series.popitem(last=False)[1].intervals)
         low, high = np.searchsorted(cached.intervals.times, [to_datetime64(start), to_datetime64(end)])
         return cached.intervals[low:high]
-
-    def _make_room(self, needed: int) -> None:
-        excess = (
-            needed + sum(len(cached.intervals) for cached in self._series.values()) - _MAX_CACHED_READINGS
-        )
-        while excess > 0 and self._series:
-            excess -= len(self._series.popitem(last=False)[1].intervals)

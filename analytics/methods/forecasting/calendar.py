@@ -66,8 +66,13 @@ class Calendar:
         known = dict.fromkeys(self.own_dates, 1)
         if self.code:
             for year in {day.year for day in dates}:
-                known |= _public_holidays(self.code, year)
+                known |= _public_holiday_ids(self.code, year)
         return np.array([known.get(day, 0) for day in dates], np.int64)
+
+    def holiday_name(self, day: date) -> str | None:
+        if day in self.own_dates:
+            return "Holiday"
+        return _public_holidays(self.code, day.year).get(day) if self.code else None
 
     def day_kinds(self, days: Days) -> Ints:
         """The weekday, with holidays counted as Sundays."""
@@ -83,13 +88,20 @@ class Calendar:
 
 
 @cache
-def _public_holidays(code: str, year: int) -> dict[date, int]:
+def _public_holidays(code: str, year: int) -> dict[date, str]:
     import holidays
 
     country, _, region = code.partition("-")
-    found = holidays.country_holidays(country, subdiv=region or None, years=year, language="en_US")
+    return dict(holidays.country_holidays(country, subdiv=region or None, years=year, language="en_US"))
+
+
+@cache
+def _public_holiday_ids(code: str, year: int) -> dict[date, int]:
     # "Christmas Day (observed)" is the same holiday as "Christmas Day".
-    return {day: 2 + zlib.crc32(name.split(" (")[0].encode()) for day, name in found.items()}
+    return {
+        day: 2 + zlib.crc32(name.split(" (")[0].encode())
+        for day, name in _public_holidays(code, year).items()
+    }
 
 
 @cache
