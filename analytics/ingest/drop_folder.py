@@ -15,11 +15,11 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from analytics.errors import DatabaseError, FileError, GridnightError, UsageError
+from analytics.files import file_lock
 from analytics.ingest.pmu.load import load_pmu_file
 from analytics.ingest.pmu.rows import PmuOptions
 from analytics.ingest.series.load import load_series
 from analytics.ingest.series.options import SeriesOptions
-from analytics.locks import file_lock
 from analytics.settings import Settings, Zone, explain
 from analytics.store.batches import Batch
 from analytics.store.database import Database

@@ -1,6 +1,5 @@
 """Write stored pseudo-PMU phasors to a file, a column a signal and a day at a time."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -12,13 +11,13 @@ from pyarrow import csv, parquet
 
 from analytics.days import local_day
 from analytics.errors import FileError, NotEnoughDataError, UsageError
+from analytics.files import written_whole
 from analytics.methods.grid.case import Complexes
 from analytics.readings import Floats
 from analytics.store.database import Connection, Database
 from analytics.store.network_results import (
     Study,
     solved_snapshots,
-    steady_view,
     stored_scenarios,
     studies_of_period,
 )
@@ -58,7 +57,7 @@ def export_phasors(database: Database, request: Export, path: Path) -> tuple[int
     """
     if path.suffix.lower() not in _WRITERS:
         raise UsageError(f"{path} does not say which format to write. End its name with .csv or .parquet.")
-    with database.connect() as connection, steady_view(connection):
+    with database.snapshot() as connection:
         network = require_subject(connection, request.network, "network")
         studies = studies_of_period(connection, network, request.scenario, request.first, request.last)
         if not studies:
@@ -125,21 +124,17 @@ def _errors(request: Export, second: int, count: int) -> Complexes:
 
 
 def _write(path: Path, schema: pa.Schema, days: Iterator[Floats]) -> int:
-    partial, frames = path.with_name(f".{path.name}.{os.getpid()}.partial"), 0
+    frames = 0
     try:
-        with partial.open("wb") as file, _WRITERS[path.suffix.lower()](file, schema) as writer:
+        with written_whole(path) as file, _WRITERS[path.suffix.lower()](file, schema) as writer:
             for values in _gathered(days):
                 columns = [pa.array(column, from_pandas=True) for column in values.T[1:]]
                 writer.write_table(
                     pa.table([pa.array(values[:, 0].astype(np.int64)), *columns], schema=schema)
                 )
                 frames += len(values)
-        partial.replace(path)
     except OSError as error:
         raise FileError(path, f"cannot be written: {error.strerror}. Choose another --out.") from None
-    finally:
-        if partial.exists():
-            partial.unlink()
     return frames
 
 

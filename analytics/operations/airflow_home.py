@@ -15,7 +15,7 @@ from typing import NoReturn
 import analytics
 from analytics.bundled import bundled
 from analytics.errors import UsageError
-from analytics.locks import file_lock
+from analytics.files import file_lock, written_whole
 from analytics.settings import Settings, settings_file
 from analytics.store.airflow_metadata import metadata_url
 from analytics.store.database import Database
@@ -139,7 +139,5 @@ def _variables(options: dict[str, object]) -> dict[str, str]:
 
 
 def _write_private(path: Path, content: dict[str, str]) -> None:
-    draft = path.with_suffix(".new")
-    draft.touch(mode=0o600)
-    draft.write_text(json.dumps(content) + "\n")
-    draft.replace(path)
+    with written_whole(path, private=True) as file:
+        file.write(json.dumps(content).encode() + b"\n")

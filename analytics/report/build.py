@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import os
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,12 +15,13 @@ from plotly.offline import get_plotlyjs
 from analytics import __version__
 from analytics.days import last_ended_day
 from analytics.errors import FileError
+from analytics.files import written_whole
 from analytics.report import words
 from analytics.report.night import Night
 from analytics.report.parts import LEVELS, Chart, Finding, Section, Table
 from analytics.report.sections import forecasts, health, networks, patterns, pmus
 from analytics.store.database import Database
-from analytics.store.report import latest_night, steady_connection
+from analytics.store.report import latest_night
 from analytics.store.subjects import list_subjects, require_subjects
 
 SECTIONS = (
@@ -51,7 +51,7 @@ def write_report(
 ) -> ReportSummary:
     """Write the page whole or not at all. `day` defaults to yesterday, or to the last night that has run."""
     now = datetime.now(UTC)
-    with steady_connection(database) as connection:
+    with database.snapshot() as connection:
         subjects = require_subjects(connection, only) if only else list_subjects(connection)
         zones = {subject.timezone for subject in subjects} or {"UTC"}
         yesterday = min(last_ended_day(now, zone) for zone in zones)
@@ -123,13 +123,9 @@ def _base64(content: str | bytes) -> str:
 
 
 def _write(out: Path, page: str) -> None:
-    draft = out.parent / f".{out.name}.{os.getpid()}"
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(page, encoding="utf-8")
-            draft.replace(out)
-        finally:
-            draft.unlink(missing_ok=True)
+        with written_whole(out) as file:
+            file.write(page.encode())
     except OSError as error:
         raise FileError(out, f"the report cannot be written: {error.strerror}. Pass another --out.") from None

@@ -6,7 +6,6 @@ programs, and it restores into other versions of the server and the extension.
 
 import io
 import json
-import os
 import zipfile
 import zlib
 from dataclasses import asdict, dataclass
@@ -20,6 +19,7 @@ from psycopg import sql
 
 from analytics import __version__
 from analytics.errors import FileError, UsageError
+from analytics.files import written_whole
 from analytics.store import schema
 from analytics.store.database import Connection, Database, fetch_value
 
@@ -42,23 +42,15 @@ class Manifest:
 
 def write_backup(database: Database, path: Path) -> Manifest:
     """One consistent moment, while loads and runs go on. The file appears whole or not at all."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        draft.touch(mode=0o600)
-        with database.connect() as connection, connection.transaction(), draft.open("wb") as file:
-            connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        with written_whole(path, private=True) as file, database.snapshot() as connection:
             manifest = _describe(connection)
             with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
                 archive.writestr(_MANIFEST, json.dumps(asdict(manifest), indent=1))
                 for table, columns in manifest.tables.items():
                     _copy_out(connection, archive, table, columns)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
     except OSError as error:
         raise FileError(path, f"cannot be written: {error.strerror}. Choose another place.") from None
-    finally:
-        draft.unlink(missing_ok=True)
     return manifest
 
 
@@ -108,14 +100,11 @@ def restore_backup(database: Database, path: Path, *, replace: bool = False) -> 
         with zipfile.ZipFile(path) as archive:
             manifest = _read_manifest(path, archive)
             schema.upgrade(database)
-            with database.connect() as connection:
-                connection.autocommit = False
-                engine = sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: connection)
-                with engine.begin() as transaction:
-                    _claim(connection, database, replace)
-                    if manifest.revision != schema.revisions()[-1]:
-                        _rebuild_at(manifest.revision, transaction)
-                    _copy_in(connection, archive, manifest)
+            with database.connect() as connection, schema.migrating(connection) as transaction:
+                _claim(connection, database, replace)
+                if manifest.revision != schema.revisions()[-1]:
+                    _rebuild_at(manifest.revision, transaction)
+                _copy_in(connection, archive, manifest)
     except (
         zipfile.BadZipFile,
         zlib.error,

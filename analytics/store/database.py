@@ -69,6 +69,13 @@ class Database:
                 "Nothing was half written: mend the cause and run the command again."
             ) from error
 
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """A read-only connection on which every query sees one state of the store, whatever runs meanwhile."""
+        with self.connect() as connection, connection.transaction():
+            connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            yield connection
+
 
 def url_from_parts(*, extra: Mapping[str, Any], **parts: Any) -> str:
     """A connection string from libpq's keywords. Of `extra`, only the TLS ones count."""

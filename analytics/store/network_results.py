@@ -1,7 +1,5 @@
 """What pseudo-pmu reads of the forecasts, and what the export reads of pseudo-pmu."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -46,14 +44,6 @@ def next_day_forecasts(connection: Connection, series: Subject, as_of: date) -> 
         model: NextDay(np.array([*map(to_datetime64, times)]), np.array(values, float), np.array(p90, float))
         for model, times, values, p90 in rows
     }
-
-
-@contextmanager
-def steady_view(connection: Connection) -> Iterator[None]:
-    """Reads in here see one state of the store, whatever runs meanwhile."""
-    with connection.transaction():
-        connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-        yield
 
 
 def studies_of_period(

@@ -1,14 +1,12 @@
 """What the morning report reads: the `bi` views, for one night."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from psycopg.rows import namedtuple_row
 
-from analytics.store.database import Connection, Database, fetch_value
+from analytics.store.database import Connection, fetch_value
 
 Row = Any  # a named tuple with the columns of its query
 
@@ -138,14 +136,6 @@ class NightReader:
         parameters |= {"day": self.day, "only": self.only}
         # A prepared statement's general plan could not leave chunks out.
         return cursor.execute(QUERIES[query], parameters, prepare=False).fetchall()
-
-
-@contextmanager
-def steady_connection(database: Database) -> Iterator[Connection]:
-    """Every query on it sees one state of the store, whatever runs meanwhile."""
-    with database.connect() as connection, connection.transaction():
-        connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        yield connection
 
 
 def latest_night(connection: Connection) -> date | None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -75,8 +76,6 @@ def schema_state(connection: Connection) -> SchemaState:
 
 def upgrade(database: Database) -> None:
     """Bring the schema up to date in one transaction."""
-    import sqlalchemy
-
     with database.connect() as connection:
         connection.execute("SELECT pg_advisory_lock(hashtextextended('gridnight schema', 0))")
         state = schema_state(connection)
@@ -85,15 +84,21 @@ def upgrade(database: Database) -> None:
             return
         log.info("Setting up the schema in %s", database.address)
         _create_extension(connection, database)
-        connection.autocommit = False
-        engine = sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: connection)
-        with engine.begin() as transaction:
+        with migrating(connection) as transaction:
             connection.execute("CREATE SCHEMA IF NOT EXISTS gridnight; CREATE SCHEMA IF NOT EXISTS bi")
             migrate(transaction, "head")
             for path in _sql_files():
                 connection.execute(path.read_bytes())
             connection.execute("DELETE FROM applied_sql")
             connection.execute("INSERT INTO applied_sql VALUES (%s, %s)", [__version__, _checksum()])
+
+
+def migrating(connection: Connection) -> AbstractContextManager["sqlalchemy.Connection"]:
+    """A transaction on this connection, in the form that Alembic needs."""
+    import sqlalchemy
+
+    connection.autocommit = False
+    return sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: connection).begin()
 
 
 def migrate(transaction: "sqlalchemy.Connection", revision: str) -> None:

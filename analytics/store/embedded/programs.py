@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from analytics.errors import DatabaseError
-from analytics.locks import file_lock
+from analytics.files import file_lock
 from analytics.settings import Settings
 
 log = logging.getLogger(__name__)

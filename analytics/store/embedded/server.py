@@ -19,7 +19,7 @@ import psycopg
 from psycopg import sql
 
 from analytics.errors import DatabaseError
-from analytics.locks import file_lock
+from analytics.files import file_lock, written_whole
 from analytics.settings import Settings
 from analytics.store.embedded.programs import find_programs
 
@@ -197,13 +197,8 @@ class EmbeddedServer:
 
     def _save_state(self, **changes: Any) -> None:
         state = (self._state() if self._state_file.exists() else {}) | changes
-        draft = self._state_file.with_suffix(".new")
-        draft.touch(mode=0o600)
-        with draft.open("w") as file:
-            json.dump(state, file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self._state_file)
+        with written_whole(self._state_file, private=True) as file:
+            file.write(json.dumps(state).encode())
 
     def _run(
         self, program: str, *arguments: str, data: Path | None = None, stdin: Any = subprocess.DEVNULL
