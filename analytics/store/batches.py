@@ -1,6 +1,6 @@
 """A load as one recorded transaction: its counts, its refused rows, and the units it makes stale."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -62,11 +62,18 @@ def open_batch(connection: Connection, kind: SubjectKind, source: str) -> Iterat
             "UPDATE batches SET added = %s, unchanged = %s, corrected = %s, refused = %s WHERE id = %s",
             [batch.added, batch.unchanged, batch.corrected, batch.refused, batch.id],
         )
-        connection.execute(
-            "CALL record_changes(%s, %s::integer[], %s::tstzrange[])",
-            [batch.id, [subject for subject, _ in batch.changes], [span for _, span in batch.changes]],
-        )
+        record_changes(connection, batch.id, batch.changes)
         batch.kept = True
+
+
+def record_changes(
+    connection: Connection, batch_id: int | None, changes: Sequence[tuple[int, Range[datetime]]]
+) -> None:
+    """Note each subject's changed span, and mark the units that read it stale. Call it last in a transaction."""
+    connection.execute(
+        "CALL record_changes(%s, %s::integer[], %s::tstzrange[])",
+        [batch_id, [subject for subject, _ in changes], [span for _, span in changes]],
+    )
 
 
 def lock_loads(connection: Connection, kind: SubjectKind) -> None:

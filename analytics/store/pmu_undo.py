@@ -1,7 +1,7 @@
 """Take a load of PMU samples back."""
 
 from analytics.errors import UsageError
-from analytics.store.batches import Batch, lock_loads
+from analytics.store.batches import Batch
 from analytics.store.database import Connection, fetch_value
 
 _EARLIER_PART = """
@@ -65,26 +65,14 @@ def trim_earlier_blocks(batch: Batch) -> None:
     )
 
 
-def undo_pmu_batch(connection: Connection, batch_id: int) -> None:
-    """Put every block back as it was before the load, mark the batch undone and its readers stale.
+def restore_blocks(connection: Connection, batch_id: int) -> None:
+    """Put every block back as it was before the load, within the caller's transaction.
 
     Signals that only this load brought go too. A nominal value that it set on an older signal stays.
     """
     batch = {"batch": batch_id}
-    with connection.transaction():
-        lock_loads(connection, "pmu")
-        query = "SELECT max(changed_by) FROM pmu_earlier_blocks WHERE batch_id = %(batch)s"
-        if later := fetch_value(connection, query, batch):
-            raise UsageError(
-                f"Batch {later} has since changed minutes of batch {batch_id}. Undo {later} first."
-            )
-        for step in _STEPS:
-            connection.execute(step, batch, prepare=False)
-        connection.execute("UPDATE batches SET undone_at = now() WHERE id = %(batch)s", batch)
-        changed = connection.execute(
-            "SELECT subject_id, span FROM changes WHERE batch_id = %(batch)s", batch
-        ).fetchall()
-        connection.execute(
-            "CALL record_changes(%s, %s::integer[], %s::tstzrange[])",
-            [batch_id, [subject for subject, _ in changed], [span for _, span in changed]],
-        )
+    query = "SELECT max(changed_by) FROM pmu_earlier_blocks WHERE batch_id = %(batch)s"
+    if later := fetch_value(connection, query, batch):
+        raise UsageError(f"Batch {later} has since changed minutes of batch {batch_id}. Undo {later} first.")
+    for step in _STEPS:
+        connection.execute(step, batch, prepare=False)

@@ -1,9 +1,9 @@
 """Take a load back."""
 
 from analytics.errors import UsageError
-from analytics.store.batches import lock_loads
+from analytics.store.batches import lock_loads, record_changes
 from analytics.store.database import Connection, fetch_value
-from analytics.store.pmu_undo import undo_pmu_batch
+from analytics.store.pmu_undo import restore_blocks
 
 _ROWS_OF_BATCH = """
     series_id = changes.subject_id AND changes.batch_id = %(batch)s AND readings.batch_id = %(batch)s
@@ -25,20 +25,16 @@ def undo_batch(connection: Connection, batch: int) -> str:
             raise UsageError(
                 f"Batch {batch} was undone on {undone_at:%Y-%m-%d}. Load {source} again to redo it."
             )
-        if kind == "pmu":
-            undo_pmu_batch(connection, batch)
-            return source
         changes = connection.execute(
             "SELECT subject_id, span FROM changes WHERE batch_id = %s", [batch]
         ).fetchall()
         subjects = [subject for subject, _ in changes]
         if kind == "series":
             _restore_readings(connection, batch, subjects)
+        elif kind == "pmu":
+            restore_blocks(connection, batch)
         connection.execute("UPDATE batches SET undone_at = now() WHERE id = %s", [batch])
-        connection.execute(
-            "CALL record_changes(NULL, %s::integer[], %s::tstzrange[])",
-            [subjects, [span for _, span in changes]],
-        )
+        record_changes(connection, None, changes)
         _forget_unused_series(connection, subjects)
     return source
 
@@ -98,14 +94,12 @@ def _forget_unused_series(connection: Connection, subjects: list[int]) -> None:
         """,
         [subjects],
     )
+    if not unused:
+        return
     for statement in (
-        (
-            "UPDATE refused_rows SET subject_id = NULL WHERE subject_id = ANY (%s)",
-            "DELETE FROM changes WHERE subject_id = ANY (%s)",
-            "DELETE FROM series WHERE subject_id = ANY (%s)",
-            "DELETE FROM subjects WHERE id = ANY (%s)",
-        )
-        if unused
-        else ()
+        "UPDATE refused_rows SET subject_id = NULL WHERE subject_id = ANY (%s)",
+        "DELETE FROM changes WHERE subject_id = ANY (%s)",
+        "DELETE FROM series WHERE subject_id = ANY (%s)",
+        "DELETE FROM subjects WHERE id = ANY (%s)",
     ):
         connection.execute(statement, [unused])

@@ -7,7 +7,7 @@ import pytest
 from analytics.errors import FileError, UsageError
 from analytics.ingest.pmu import load as loading
 from analytics.ingest.tables import decoding
-from analytics.store.pmu_undo import undo_pmu_batch
+from analytics.store.undo import undo_batch
 from tests.pmu import DAY, START, assert_stored, load, samples, simulated
 
 VOLTAGE = "VA_mag [V]"
@@ -25,7 +25,7 @@ def everything(site):
 
 def undo(site, loaded):
     with site.database.connect() as connection:
-        undo_pmu_batch(connection, loaded.batch.id)
+        undo_batch(connection, loaded.batch.id)
 
 
 def test_loading_twice_changes_nothing(site):
