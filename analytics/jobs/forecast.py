@@ -1,19 +1,19 @@
 """The forecast job: each chosen model's forecast of the next two days, with a p10-p90 band."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, astuple
 from datetime import date
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from analytics.days import DAY, day_end
 from analytics.errors import NotEnoughDataError
 from analytics.jobs.forecast_evidence import read_evidence, stations_of
 from analytics.jobs.history import History
 from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import CommaSeparated, JobSettings, SubjectOptions
+from analytics.jobs.options import CommaSeparated, JobSettings, SubjectOptions, known_models
 from analytics.methods.forecasting.calendar import Ints
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, RECENT_DAYS, Situation
 from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
@@ -24,18 +24,6 @@ from analytics.readings import Readings, to_datetime64
 
 STATE_VERSION = 2
 """Raise it when a model's stored arrays change their meaning."""
-
-
-def known_models(models: Collection[str], kind: str) -> AfterValidator:
-    """Checks a setting that lists models, and drops repeats."""
-
-    def check(names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name not in models:
-                raise ValueError(f'"{name}" is not {kind} model. Choose from {", ".join(models)}')
-        return tuple(dict.fromkeys(names))
-
-    return AfterValidator(check)
 
 
 class ForecastSettings(JobSettings):

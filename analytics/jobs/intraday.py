@@ -12,10 +12,9 @@ from pydantic import Field, field_validator
 
 from analytics.days import DAY, day_end, day_start
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.forecast import known_models
 from analytics.jobs.history import History
 from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import CommaSeparated, JobSettings
+from analytics.jobs.options import CommaSeparated, JobSettings, known_models
 from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.forecasting.issue import refusal
 from analytics.methods.forecasting.model import State
@@ -43,7 +42,7 @@ class IntradaySettings(JobSettings):
     def _check_torch(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in names:
             if MODELS[name].needs_torch and find_spec("torch") is None:
-                raise ValueError(f"{name} needs PyTorch; install gridnight[neural]")
+                raise ValueError(f"{name} needs PyTorch; install Gridnight's extra `neural`")
         return names
 
 

@@ -1,6 +1,6 @@
 """What a job module provides, and what it is handed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING, Any
@@ -31,6 +31,11 @@ class Result:
     def add(self, table: str, /, **columns: Any) -> None:
         """Add rows, in the form of `analytics.store.bulk.Columns`. The runner adds subject_id and as_of."""
         self.blocks.setdefault(table, []).append(columns)
+
+
+def columns_of(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
+    """Dataclass records as columns for `Result.add`: the named attributes, or all fields."""
+    return {name: [getattr(record, name) for record in records] for name in names or vars(records[0])}
 
 
 @dataclass(frozen=True)

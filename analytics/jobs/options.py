@@ -1,6 +1,6 @@
 """The types of per-subject settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import date
 from typing import Annotated, Any
 
@@ -15,6 +15,18 @@ def _split_commas(value: Any) -> Any:
 
 CommaSeparated = BeforeValidator(_split_commas)
 """Lets a tuple setting be written as a,b,c."""
+
+
+def known_models(models: Collection[str], kind: str) -> AfterValidator:
+    """Checks a setting that lists models, and drops repeats."""
+
+    def check(names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in models:
+                raise ValueError(f'"{name}" is not {kind} model. Choose from {", ".join(models)}')
+        return tuple(dict.fromkeys(names))
+
+    return AfterValidator(check)
 
 
 def named_subject(name: str, info: ValidationInfo, kind: str) -> Subject | None:

@@ -13,7 +13,7 @@ from analytics.days import day_start
 from analytics.errors import NotEnoughDataError
 from analytics.frames import MEASURED, Signal, Trace, to_ns
 from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
+from analytics.jobs.job import Job, Result, Unit, columns_of
 from analytics.jobs.options import JobSettings
 from analytics.methods.phasors.clustering import dunn_index
 from analytics.methods.phasors.quality import SignalQuality, completeness_grade
@@ -129,19 +129,15 @@ def _add_windows(result: Result, signal_id: int, found: SignalDay) -> None:
 
 def _add_events(result: Result, signal_id: int, found: SignalDay) -> None:
     if found.events:
-        events = _columns(found.events)
+        events = columns_of(found.events)
         times = {f"{name}_time": _times(events.pop(f"{name}_ns")) for name in ("start", "end", "extreme")}
         result.add("pmu_event_parts", signal_id=signal_id, **times, **events)
 
 
 def _add_states(result: Result, states: list[WindowState]) -> None:
     if states:
-        columns = _columns(states)
+        columns = columns_of(states)
         result.add("pmu_states", window_start=_times(columns.pop("start_ns")), **columns)
-
-
-def _columns(records: list[Any]) -> dict[str, list[Any]]:
-    return {name: [getattr(record, name) for record in records] for name in vars(records[0])}
 
 
 def _add_quality(result: Result, day: PmuDay, reader: _DayReader, cutoff: datetime) -> None:

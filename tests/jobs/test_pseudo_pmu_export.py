@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from analytics.errors import FileError, NotEnoughDataError, UsageError
-from analytics.jobs.pseudo_pmu_export import Export, export_phasors
+from analytics.jobs.pseudo_pmu.export import Export, export_phasors
 from tests.grid_cases import add_network, ieee_fields, phasors
 from tests.site import simulated_load
 

@@ -27,7 +27,7 @@ def export(
     seed: Annotated[int, typer.Option(min=0, help="Seed of the noise.")] = 0,
 ) -> None:
     """Write a period's pseudo-PMU phasors, a column a signal, as `ingest pmu` reads them."""
-    from analytics.jobs.pseudo_pmu_export import Export, export_phasors
+    from analytics.jobs.pseudo_pmu.export import Export, export_phasors
 
     request = Export(
         network, first, last, scenario=scenario, all_buses=all_buses, noise_pct=noise_pct, seed=seed

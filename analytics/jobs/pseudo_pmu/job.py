@@ -7,9 +7,9 @@ from analytics.days import day_start
 from analytics.errors import NotEnoughDataError
 from analytics.jobs.history import History
 from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.pseudo_pmu_loading import Pattern, read_patterns
-from analytics.jobs.pseudo_pmu_rows import Channels, add_outages, add_snapshots, add_transfers
-from analytics.jobs.pseudo_pmu_settings import GridSettings, buses_of
+from analytics.jobs.pseudo_pmu.loading import Pattern, read_patterns
+from analytics.jobs.pseudo_pmu.rows import Channels, add_outages, add_snapshots, add_transfers
+from analytics.jobs.pseudo_pmu.settings import GridSettings, buses_of
 from analytics.methods.grid.case import Case
 from analytics.methods.grid.case_checks import checked_case
 from analytics.methods.grid.outages import study_outages

@@ -10,7 +10,7 @@ from analytics.days import DAY, day_end
 from analytics.errors import NotEnoughDataError
 from analytics.jobs.history import History
 from analytics.jobs.job import Unit
-from analytics.jobs.pseudo_pmu_settings import GridSettings
+from analytics.jobs.pseudo_pmu.settings import GridSettings
 from analytics.methods.grid.case import BUS_AREA, Case, Flags, Ints
 from analytics.methods.grid.loading import Loading, scaled_loading
 from analytics.readings import Floats, Readings, Times, to_datetime64

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from analytics.jobs.job import Result
-from analytics.jobs.pseudo_pmu_loading import Pattern
+from analytics.jobs.job import Result, columns_of
+from analytics.jobs.pseudo_pmu.loading import Pattern
 from analytics.methods.grid.case import Case, Ints
 from analytics.methods.grid.limits import Violation, case_limits
 from analytics.methods.grid.outages import Outage
@@ -84,7 +84,7 @@ def add_outages(result: Result, scenario: str, pattern: Pattern, outages: list[O
         intervals=[outage.snapshots for outage in outages],
         diverged_intervals=[outage.diverged for outage in outages],
         violations=[len(outage.violations) for outage in outages],
-        **_columns(
+        **columns_of(
             outages, "branch", "status", "severity", "islanded_buses", "lost_load_mw", "lost_generation_mw"
         ),
     )
@@ -106,7 +106,7 @@ def add_transfers(result: Result, pattern: Pattern, transfers: list[Transfer], *
             time=pattern.times[[transfer.snapshot for transfer in transfers]],
             element=[transfer.limit and transfer.limit.element for transfer in transfers],
             limit_value=[transfer.limit and transfer.limit.limit for transfer in transfers],
-            **_columns(transfers, "transfer_mw", "binding", "already_violated"),
+            **columns_of(transfers, "transfer_mw", "binding", "already_violated"),
             **labels,
         )
 
@@ -115,9 +115,5 @@ def _violation_columns(pattern: Pattern, violations: list[Violation]) -> dict[st
     return {
         "time": pattern.times[[violation.snapshot for violation in violations]],
         "limit_value": [violation.limit for violation in violations],
-        **_columns(violations, "kind", "element", "value", "excess_pct"),
+        **columns_of(violations, "kind", "element", "value", "excess_pct"),
     }
-
-
-def _columns(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
-    return {name: [getattr(record, name) for record in records] for name in names}

@@ -1,0 +1,1 @@
+"""The `pseudo-pmu` job, and the export of its phasors."""
