@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from analytics.days import DAY, day_start
 from analytics.ingest.network.load import load_network
 from analytics.ingest.pmu.load import load_pmu_file
-from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
 from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
 from tests.grid_cases import ieee_fields
 from tests.site import simulated_load

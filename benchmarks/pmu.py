@@ -16,7 +16,7 @@ from pyarrow import csv, parquet
 from sklearn.cluster import DBSCAN, KMeans
 
 from analytics.ingest.pmu.load import load_pmu_file
-from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
 from analytics.methods.phasors.clustering import SortedWindow, dbscan, multi_tier, sparse_samples
 from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
 from analytics.methods.phasors.windows import Tiers

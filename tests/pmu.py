@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pandas as pd
 
 from analytics.ingest.pmu.load import load_pmu_file
-from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
 from analytics.methods.phasors.simulate import simulate_pmu
 
 START = datetime(2025, 3, 4, 10, tzinfo=UTC)

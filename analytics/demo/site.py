@@ -12,7 +12,7 @@ from analytics.demo import gefcom
 from analytics.errors import GridnightError
 from analytics.ingest.network.load import load_network
 from analytics.ingest.pmu.load import load_pmu_file
-from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.series.load import load_series
 from analytics.ingest.series.options import SeriesOptions
 from analytics.jobs.runner import Progress, Runner, Summary
@@ -83,7 +83,7 @@ def _load_series(database: Database, cache: Path, folder: Path) -> None:
 
 def _load_pmu(database: Database, folder: Path) -> None:
     log.info("Loading a simulated PMU: two hours a day, with a fault on the last")
-    options = PmuOptions(name=PMU, zone=_CLOCK, nominal_voltage=NOMINAL_VOLTAGE)
+    options = PmuOptions.checked("", {"name": PMU, "tz": _CLOCK, "nominal_voltage": NOMINAL_VOLTAGE})
     last_noon = day_start(LAST_DAY, _CLOCK) + timedelta(hours=12)
     episodes = [
         Episode("light_load", last_noon + timedelta(minutes=95), timedelta(minutes=20)),

@@ -10,17 +10,15 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from itertools import count
 from pathlib import Path
-from typing import Any, Literal
-
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from typing import Any
 
 from analytics.errors import DatabaseError, FileError, GridnightError, UsageError
 from analytics.files import file_lock
 from analytics.ingest.pmu.load import load_pmu_file
-from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.series.load import load_series
 from analytics.ingest.series.options import SeriesOptions
-from analytics.settings import Settings, Zone, explain
+from analytics.settings import Settings
 from analytics.store.batches import Batch
 from analytics.store.database import Database
 
@@ -40,17 +38,6 @@ class Dropped:
     file: Path
     summary: str | None = None
     error: str | None = None
-
-
-class _PmuPattern(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    name: str | None = None
-    zone: Zone | None = Field(None, validation_alias="tz")
-    nominal_voltage: float | None = Field(None, gt=0)
-    nominal_frequency: float | None = Field(None, gt=0)
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    skip_bad_rows: bool = False
 
 
 def drop_folder(settings: Settings) -> Path:
@@ -79,17 +66,14 @@ def load_drop_folder(database: Database, settings: Settings) -> list[Dropped]:
 
 def _loader(database: Database, settings: Settings, pattern: str, options: dict[str, Any]) -> Loader:
     place = f'drop.files."{pattern}".'
-    given = {key.replace("-", "_"): value for key, value in options.items()}
+    given = dict(options)
     file_type = given.pop("type", "series")
     if file_type == "series":
         series_options = SeriesOptions.checked(place, given)
         return lambda path: load_series(database, path, series_options, site_zone=settings.timezone).batch
     if file_type != "pmu":
         raise UsageError(f'{place}type: "{file_type}" is unknown. Write "series" or "pmu".')
-    try:
-        pmu_options = PmuOptions(**_PmuPattern(**given).model_dump())
-    except ValidationError as error:
-        raise UsageError(explain(error, place)) from None
+    pmu_options = PmuOptions.checked(place, given)
 
     def load_pmu(path: Path) -> Batch:
         with database.connect() as connection:

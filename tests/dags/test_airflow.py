@@ -66,7 +66,7 @@ def filled(site, webhook):
         for last in (CLOCK_CHANGE + DAY, YESTERDAY):
             site.add_series(name, simulated_load(last - 39 * DAY, 40, zone=ZONE, seed=seed))
     for day in (CLOCK_CHANGE, YESTERDAY):
-        load(site, simulated(20, start=day_start(day, ZONE) + timedelta(hours=1)), "bus", zone=ZONE)
+        load(site, simulated(20, start=day_start(day, ZONE) + timedelta(hours=1)), "bus", tz=ZONE)
     load_network(site.database, "grid", case9(), source="PYPOWER case9")
     site.set("grid", "load=east")
     return site

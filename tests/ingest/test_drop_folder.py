@@ -55,6 +55,22 @@ def test_each_file_is_loaded_by_its_pattern_or_set_aside_with_its_reason(site, f
     site.cli("ingest", "drop")
 
 
+def test_a_pmu_pattern_takes_the_options_of_the_command(site, folder):
+    aged(write(folder, ["time;ch1", "2024-01-12 10:00:00;132,8"], "bay7.csv"))
+    options = {"type": "pmu", "signal": "ch1=voltage:kV", "rate": 30, "nominal-voltage": "230kV"}
+    (outcome,) = load_drop_folder(site.database, Settings(home=site.home, drop={"files": {"bay*": options}}))
+    assert outcome.error is None
+    signals = site.rows("SELECT quantity, unit, nominal, frames_per_second FROM bi.pmu_signals")
+    assert signals == [("voltage", "kV", pytest.approx(230 / 3**0.5), 30)]
+
+
+@pytest.mark.parametrize("option", [{"rate": 5000}, {"nominal_voltage": "high"}, {"nominal_frequency": 0}])
+def test_a_wrong_pmu_option_is_named(site, option):
+    settings = Settings(home=site.home, drop={"files": {"bay*": {"type": "pmu"} | option}})
+    with pytest.raises(UsageError, match=rf'drop.files."bay\*".{next(iter(option))}: '):
+        load_drop_folder(site.database, settings)
+
+
 def test_half_written_files_are_left_alone(site, folder):
     write(folder, lines_of(CLEAN), "fresh.csv")
     aged(write(folder, lines_of(CLEAN), "upload.csv.part"))

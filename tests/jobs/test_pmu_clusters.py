@@ -126,7 +126,7 @@ def test_later_data_changes_no_result_and_a_correction_makes_the_day_stale(site)
 def test_a_clock_change_day_is_complete_with_its_own_hours(site, day, hours):
     start = datetime.fromisoformat(day).replace(tzinfo=UTC)
     table = simulated(36 * 3600, start=start, frames_per_second=1)[["time", "VA_mag [V]"]]
-    load(site, table, zone="America/New_York")
+    load(site, table, tz="America/New_York")
     site.run(JOB, day=day)
     assert site.rows("SELECT grade, frames_expected, frames_received FROM bi.pmu_quality") == [
         ("good", hours * 3600, hours * 3600)

@@ -12,7 +12,7 @@ import pytest
 from analytics.days import DAY, day_start
 from analytics.ingest.network.load import load_network
 from analytics.ingest.pmu.load import load_pmu_file
-from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
 from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
 from analytics.report import keep_report, write_report
 from tests.browser import Watched, open_chromium
@@ -47,7 +47,7 @@ def awkward(new_site):
     frames = simulate_pmu(noon, 45 * minute, episodes, frames_per_second=10)
     frames.to_parquet(site.home / "pmu.parquet")
     with site.database.connect() as connection:
-        options = PmuOptions(name=PMU, nominal_voltage=NOMINAL_VOLTAGE, zone=ZONE)
+        options = PmuOptions(name=PMU, nominal_voltage=NOMINAL_VOLTAGE, tz=ZONE)
         load_pmu_file(connection, site.home / "pmu.parquet", options)
     site.rows("UPDATE pmu_signals SET name = %s WHERE name = 'VA_mag'", SIGNAL)
     load_network(site.database, NETWORK, ieee_fields("case30"), source="test")

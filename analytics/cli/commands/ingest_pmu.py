@@ -1,8 +1,6 @@
 """`gridnight ingest pmu`."""
 
-import re
-from datetime import date
-from fractions import Fraction
+import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -11,41 +9,14 @@ import typer
 from analytics.cli.common import DryRun, day_option, for_each_file, open_site
 from analytics.cli.groups import ingest
 from analytics.cli.output import say, show, show_table
-from analytics.days import check_zone
-from analytics.errors import UsageError
-from analytics.subjects import check_name
 
 if TYPE_CHECKING:
     from analytics.ingest.pmu.load import Loaded
 
-_SECONDS = {"s": 1, "min": 60, "h": 3600}
-_DECIMAL_MARKS = {"point": ".", "comma": ","}
-
-
-def _parse_voltage(text: str | None) -> tuple[float | None, str | None]:
-    if text is None:
-        return None, None
-    found = re.fullmatch(r"(\d{1,9}(?:\.\d*)?(?:e\+?\d)?)\s*(k?v)?", text.strip().lower())
-    if not found or not float(found[1]):
-        raise UsageError(f'--nominal-voltage "{text}" is not a voltage. Write it as 230000 or 230kV.')
-    return float(found[1]), found[2] and found[2].replace("v", "V")
-
-
-def _parse_rate(text: str | None) -> Fraction | None:
-    if text is None:
-        return None
-    found = re.fullmatch(r"(\d{1,5}(?:\.\d{1,3})?)\s*(s|min|h)?", text.strip().lower())
-    if found and (number := Fraction(found[1])):
-        rate = 1 / (number * _SECONDS[found[2]]) if found[2] else number
-        if Fraction(1, 86_400) <= rate <= 1200 and rate.numerator <= 1200:
-            return rate
-    raise UsageError(
-        f'--rate "{text}" is not a rate. Give frames a second up to 1200, or a step such as 5min.'
-    )
-
 
 @ingest.command("pmu")
 def ingest_pmu(
+    context: typer.Context,
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Tables, C37.118 frames or captures.")
     ],
@@ -76,8 +47,8 @@ def ingest_pmu(
         Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For dates such as 03/04/25.")
     ] = None,
     decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None,
-    day: Annotated[
-        date | None, day_option("--date", help="The day, where stamps give only its time.")
+    date: Annotated[
+        datetime.date | None, day_option("--date", help="The day, where stamps give only its time.")
     ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A file with the configuration frame that FILE lacks.")
@@ -89,29 +60,9 @@ def ingest_pmu(
 ) -> None:
     """Load phasor measurements."""
     from analytics.ingest.pmu.load import load_pmu_file
-    from analytics.ingest.pmu.names import parse_override
-    from analytics.ingest.pmu.rows import PmuOptions
+    from analytics.ingest.pmu.options import PmuOptions
 
-    if nominal_frequency is not None and not 10 <= nominal_frequency <= 1000:
-        raise UsageError(
-            f"--nominal-frequency {nominal_frequency:g} is not a grid's. Give it in Hz, such as 50 or 60."
-        )
-    volts, voltage_unit = _parse_voltage(nominal_voltage)
-    options = PmuOptions(
-        name=None if name is None else check_name(name),
-        zone=tz and check_zone(tz),
-        nominal_voltage=volts,
-        nominal_voltage_unit=voltage_unit,
-        nominal_frequency=nominal_frequency,
-        rate=_parse_rate(rate),
-        rounding=rounding,
-        signals=dict(map(parse_override, signal or ())),
-        date_order=date_order,
-        decimal=decimal and _DECIMAL_MARKS[decimal],
-        date=day,
-        config=config,
-        skip_bad_rows=skip_bad_rows,
-    )
+    options = PmuOptions.checked("--", {key: context.params[key] for key in PmuOptions.model_fields})
     _, database = open_site()
     with database.connect() as connection:
         for_each_file(

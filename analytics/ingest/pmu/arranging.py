@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from analytics.frames import MINUTE_NS, FrameGrid, Integers, Samples, to_ns
-from analytics.ingest.pmu.rows import PmuOptions, Rows
+from analytics.ingest.pmu.options import PmuOptions
+from analytics.ingest.pmu.rows import Rows
 from analytics.methods.phasors import placement
 from analytics.methods.phasors.placement import OFF_GRID, REPEAT, UNSETTLED
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytics.frames import ANGLES, Samples, Signal
-from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
 
 _DEFAULT_UNITS = {"voltage": "V", "current": "A", "frequency": "Hz", "rocof": "Hz/s"}
 # Each unit in terms of its quantity's plain one.
@@ -122,10 +122,10 @@ def _guess_unit(
     if signal.quantity == "voltage" and level:
         if 0.85 < level < 1.15:
             return "pu"
-        if (stated := options.nominal_voltage) and not _fit(stated, level):
-            volts = stated * _SIZES[options.nominal_voltage_unit or "V"]
-            return "kV" if _fit(volts, 1000 * level) else "V"
-        return options.nominal_voltage_unit or "V"
+        stated, unit = options.nominal_voltage or (None, None)
+        if stated and not _fit(stated, level):
+            return "kV" if _fit(stated * _SIZES[unit or "V"], 1000 * level) else "V"
+        return unit or "V"
     return _DEFAULT_UNITS[signal.quantity]
 
 
@@ -140,10 +140,10 @@ def _fit(nominal: float, level: float) -> float | None:
 
 def _stated_voltage(signal: Signal, level: float | None, options: PmuOptions) -> tuple[float, float | None]:
     """--nominal-voltage in the signal's unit, and the form of it that fits the level."""
-    stated, size = options.nominal_voltage or 0, _SIZES.get(signal.unit or "", 1)
-    in_unit = stated * _SIZES[options.nominal_voltage_unit or "V"] / size
+    stated, unit = options.nominal_voltage or (0, None)
+    in_unit = stated * _SIZES[unit or "V"] / _SIZES.get(signal.unit or "", 1)
     # A bare number may be meant in volts or in kilovolts.
-    forms = [in_unit] if options.nominal_voltage_unit else [in_unit, 1000 * in_unit]
+    forms = [in_unit] if unit else [in_unit, 1000 * in_unit]
     return in_unit, next((fit for form in forms if form and level and (fit := _fit(form, level))), None)
 
 
@@ -159,10 +159,8 @@ def _with_nominal_voltage(
     if signal.phase in _SEQUENCES_NEAR_ZERO and share < 0.2:
         return signal
     if signal.unit == "pu":
-        given = options.nominal_voltage
-        stated = (
-            given if given and not options.nominal_voltage_unit and 0.5 < given < 2 else signal.nominal or 1.0
-        )
+        given, unit = options.nominal_voltage or (0, None)
+        stated = given if not unit and 0.5 < given < 2 else signal.nominal or 1.0
         return replace(signal, nominal=stated, nominal_stated=True)
     if options.nominal_voltage:
         stated, fitting = _stated_voltage(signal, level, options)

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from analytics.ingest.pmu import openpmu
 from analytics.ingest.pmu.c37118 import reader as c37118
-from analytics.ingest.pmu.rows import Item, PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
+from analytics.ingest.pmu.rows import Item
 from analytics.ingest.pmu.tabular import reader as tabular
 
-# Tried in order. Tables come last, since they have the most to say about a file that is none of these.
-FORMATS = (c37118, openpmu, tabular)
+# Tried in order. What none of them recognises is read as a table.
+FORMATS = (c37118, openpmu)
 
 
 def read_file(path: Path, options: PmuOptions) -> Iterator[Item]:
-    return next(module for module in FORMATS if module.recognises(path)).read(path, options)
+    return next((module for module in FORMATS if module.recognises(path)), tabular).read(path, options)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,8 @@ from analytics.frames import MEASURED, FrameGrid, Signal, from_ns
 from analytics.ingest.pmu.arranging import REASONS, WILD, Arranged, Arranger, UnknownRateError
 from analytics.ingest.pmu.calibration import CalibrationError, calibrate
 from analytics.ingest.pmu.formats import read_file
-from analytics.ingest.pmu.rows import MAX_SIGNALS, Item, Note, PmuOptions, Refusal, Rows
+from analytics.ingest.pmu.options import PmuOptions
+from analytics.ingest.pmu.rows import MAX_SIGNALS, Item, Note, Refusal, Rows
 from analytics.store.batches import Batch, open_batch
 from analytics.store.database import Connection
 from analytics.store.pmu_blocks import GridClashError, shared_grid, write_frames
@@ -57,7 +58,7 @@ def load_pmu_file(
 ) -> Loaded:
     """Load a file of any known PMU format. A dry run does all the same work, and rolls it back."""
     known = find_subject(connection, options.name) if options.name else None
-    reading = replace(options, zone=options.zone or (known.timezone if known else None))
+    reading = options.model_copy(update={"tz": options.tz or (known.timezone if known else None)})
     with (
         connection.transaction(force_rollback=dry_run),
         open_batch(connection, "pmu", source or str(path)) as batch,
@@ -162,8 +163,8 @@ class _Loader:
 
     def _pmu(self, name: str) -> tuple[Subject, dict[str, StoredSignal]]:
         if name not in self._pmus:
-            subject = ensure_subject(self.batch.connection, "pmu", name, self.options.zone or "UTC")
-            if self.options.zone not in (None, subject.timezone):
+            subject = ensure_subject(self.batch.connection, "pmu", name, self.options.tz or "UTC")
+            if self.options.tz not in (None, subject.timezone):
                 self._note(f"{name} keeps its days in {subject.timezone}; --tz only reads this file's stamps")
             self._pmus[name] = subject, list_signals(self.batch.connection, subject.id)
         return self._pmus[name]

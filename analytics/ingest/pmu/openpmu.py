@@ -13,7 +13,8 @@ from analytics.errors import FileError
 from analytics.frames import DAY_NS, Signal, to_ns
 from analytics.ingest.pmu.file_names import date_in_name
 from analytics.ingest.pmu.names import override
-from analytics.ingest.pmu.rows import Item, Note, PmuOptions, Refusal, Rows, pmu_name
+from analytics.ingest.pmu.options import PmuOptions
+from analytics.ingest.pmu.rows import Item, Note, Refusal, Rows, pmu_name
 
 BATCH_ROWS = 100_000
 MAX_LINE_LENGTH = 1000

@@ -1,36 +1,13 @@
-"""What every PMU reader is given, and what it yields."""
+"""What every PMU reader yields."""
 
-import datetime
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 
 from analytics.frames import Integers, Samples, Signal
-from analytics.ingest.tables.dates import DateOrder
-from analytics.methods.phasors.placement import Rounding
 
 MAX_SIGNALS = 20_000
-
-
-@dataclass(frozen=True)
-class PmuOptions:
-    """What a user may say about a file. `signals` maps a column or tag pattern to its meaning."""
-
-    name: str | None = None
-    zone: str | None = None
-    nominal_voltage: float | None = None
-    nominal_voltage_unit: str | None = None
-    nominal_frequency: float | None = None
-    rate: Fraction | None = None
-    rounding: Rounding | None = None
-    signals: dict[str, Signal] = field(default_factory=dict)
-    date_order: DateOrder | None = None
-    decimal: str | None = None
-    date: datetime.date | None = None
-    config: Path | None = None
-    skip_bad_rows: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Read any series file. A format is told by its content."""
+"""Every series file format, one entry each. A format is a module with `recognises` and `read`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,16 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from analytics.errors import FileError
-from analytics.ingest.series.green_button import is_xml, read_green_button
-from analytics.ingest.series.nem12 import is_nem12, read_nem12
+from analytics.ingest.series import green_button, nem12
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.raw import FileContent, RawRows, RawSeries, join_columns
 from analytics.ingest.series.tabular.reader import Recall, TableReader
 from analytics.ingest.tables import Member, members, tables_in
 from analytics.ingest.tables.table import NoTableError, no_rows
 
-# Each format's test and reader. What none of them claims is read as a table.
-_FORMATS = ((is_nem12, read_nem12), (is_xml, read_green_button))
+# Tried in order. What none of them recognises is read as a table.
+FORMATS = (nem12, green_button)
 _MOST_SHARED_STAMPS = 0.5
 
 
@@ -42,9 +41,9 @@ def read_file(path: Path, options: SeriesOptions, recall: Recall = lambda labels
 
 
 def _read_member(member: Member, options: SeriesOptions, recall: Recall) -> list[FileContent | NoTableError]:
-    for claims, read in _FORMATS:
-        if claims(member):
-            return [read(member)]
+    for module in FORMATS:
+        if module.recognises(member):
+            return [module.read(member)]
     try:
         tables = tables_in(member)
     except NoTableError as error:

@@ -48,11 +48,12 @@ class _Entry:
         return next(iter(self.links.get("self", [])), "")
 
 
-def is_xml(member: Member) -> bool:
+def recognises(member: Member) -> bool:
+    """Any XML, so that another kind is refused as such."""
     return bool(re.match(rb"\W*<(\?xml|!--|(\w+:)?feed)", member.head.replace(b"\0", b"")))
 
 
-def read_green_button(member: Member) -> FileContent:
+def read(member: Member) -> FileContent:
     """One series for each meter reading. A refused row's line is its number among the series' readings."""
     entries = [_entry(element) for element in _parse(member).iterfind(".//{*}entry")]
     blocks: dict[str, list[Element]] = {}

@@ -17,11 +17,11 @@ _CLOCK = Clock("Etc/GMT-10", True, "start", True)
 _FIRST_RECORD = re.compile(r"(?im)^\W*(100\W{1,4}NEM1[23]|200, ?\w{10}, ?[A-Z]\d\w*,)")
 
 
-def is_nem12(member: Member) -> bool:
+def recognises(member: Member) -> bool:
     return bool(_FIRST_RECORD.search(member.head.replace(b"\0", b"").decode(errors="ignore")))
 
 
-def read_nem12(member: Member) -> FileContent:
+def read(member: Member) -> FileContent:
     """One series for each connection point and channel, such as NMI1234567_E1."""
     # nemreader's own file reader logs a bad day and goes on, so it is given one record at a time.
     from nemreader.nem_reader import parse_200_row

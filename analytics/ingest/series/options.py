@@ -4,11 +4,10 @@ import re
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AfterValidator, BeforeValidator
 
-from analytics.errors import UsageError
-from analytics.settings import Zone, explain
-from analytics.subjects import SERIES_KINDS, check_name
+from analytics.ingest.options import FileOptions, Repeatable
+from analytics.subjects import SERIES_KINDS
 
 Stamping = Literal["start", "end"]
 
@@ -30,39 +29,15 @@ def _check_kind(kind: str) -> str:
     return kind
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
-Headings = Annotated[tuple[str, ...], BeforeValidator(_listed)]
-
-
-class SeriesOptions(BaseModel):
-    """Named as the flags of `gridnight ingest series`. None leaves a matter to the file and the series' past."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
+class SeriesOptions(FileOptions):
     kind: Annotated[str, AfterValidator(_check_kind)] | None = None
-    name: Annotated[str, AfterValidator(check_name)] | None = None
-    column: Headings = ()
+    column: Repeatable = ()
     unit: str | None = None
-    tz: Zone | None = None
     stamps: Stamping | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal["point", "comma"] | None = None
     time_column: str | None = None
-    id_column: Headings = ()
+    id_column: Repeatable = ()
     sheet: str | None = None
     resolution: Annotated[int, BeforeValidator(_to_seconds)] | None = None
     cumulative: bool | None = None
     issued_at: datetime | None = None
-    skip_bad_rows: bool = False
     accept_scale: bool = False
-
-    @classmethod
-    def checked(cls, place: str, given: dict[str, Any]) -> "SeriesOptions":
-        """`place` starts the message, and ends where an option's name goes."""
-        try:
-            return cls(**{key.replace("-", "_"): value for key, value in given.items() if value is not None})
-        except ValidationError as error:
-            raise UsageError(explain(error, place)) from None

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from analytics.errors import FileError
 from analytics.ingest.pmu.c37118 import reader
 from analytics.ingest.pmu.c37118.framing import Damage, Framer
-from analytics.ingest.pmu.rows import Note, PmuOptions, Refusal, Rows
+from analytics.ingest.pmu.options import PmuOptions
+from analytics.ingest.pmu.rows import Note, Refusal, Rows
 from tests.ingest.pmu.c37118_frames import SOC, Pmu
 
 PMU = Pmu()

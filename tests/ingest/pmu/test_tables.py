@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from analytics.errors import FileError
-from analytics.ingest.pmu.names import parse_override
 from analytics.ingest.tables import decoding
 from tests.pmu import assert_stored, load, samples, simulated
 
@@ -43,8 +42,8 @@ TIME_SPELLINGS = {
     "milliseconds": ({"Timestamp": "2025-03-04 " + CLOCK}, {}),
     "tenths": ({"Timestamp": TIME.dt.round("100ms").dt.strftime("%F %T.%f").str[:-5]}, {}),
     "whole seconds": ({"Timestamp": TIME.dt.strftime("%F %T")}, {}),
-    "local": ({"time": TIME.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None)}, {"zone": "Asia/Tokyo"}),
-    "heading over tz": ({"Time (UTC)": TIME.dt.tz_localize(None)}, {"zone": "Asia/Tokyo"}),
+    "local": ({"time": TIME.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None)}, {"tz": "Asia/Tokyo"}),
+    "heading over tz": ({"Time (UTC)": TIME.dt.tz_localize(None)}, {"tz": "Asia/Tokyo"}),
     "offset in heading": ({"Time (EST)": TIME.dt.tz_convert("Etc/GMT+5").dt.tz_localize(None)}, {}),
     "unix seconds": ({"time": NANOSECONDS / 1e9}, {}),
     "unix milliseconds": ({"timestamp_ms": NANOSECONDS // 10**6}, {}),
@@ -116,7 +115,7 @@ def test_point_numbers_need_to_be_explained(site, tmp_path):
     file = saved(tmp_path, long_table({VOLTAGE: 7, FREQUENCY: 2})[["tag", "time", "value"]], header=False)
     with pytest.raises(FileError, match='--signal "7=voltage:kV"'):
         load(site, file)
-    load(site, file, signals=dict(map(parse_override, ["7=voltage:V:A", "2=frequency"])))
+    load(site, file, signal=["7=voltage:V:A", "2=frequency"])
     assert_stored(site, TABLE, FREQUENCY, "2")
     assert site.rows("SELECT unit, phase FROM bi.pmu_signals WHERE signal = '7'") == [("V", "A")]
 
@@ -179,7 +178,7 @@ def test_local_stamps_pass_through_the_repeated_hour(shared_site, tmp_path, name
         ["time", VOLTAGE]
     ]
     local = table.assign(time=table.time.dt.tz_convert("America/New_York").dt.tz_localize(None))
-    load(shared_site, saved(tmp_path, local[::step]), name, zone="America/New_York")
+    load(shared_site, saved(tmp_path, local[::step]), name, tz="America/New_York")
     assert_stored(shared_site, table, VOLTAGE, pmu=name)
 
 
@@ -202,7 +201,7 @@ def test_local_stamps_pass_through_the_repeated_hour(shared_site, tmp_path, name
 )
 def test_a_bad_table_gets_its_reason_and_stores_nothing(shared_site, tmp_path, name, table, message):
     with pytest.raises(FileError, match=message):
-        load(shared_site, saved(tmp_path, table), name, zone="America/New_York")
+        load(shared_site, saved(tmp_path, table), name, tz="America/New_York")
     assert shared_site.value("SELECT count(*) FROM subjects WHERE name = %s", name) == 0
 
 

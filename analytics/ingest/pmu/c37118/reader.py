@@ -25,7 +25,8 @@ from analytics.ingest.pmu.c37118.framing import (
     starts_frame,
 )
 from analytics.ingest.pmu.names import override
-from analytics.ingest.pmu.rows import Item, Note, PmuOptions, Refusal, Rows, pmu_name
+from analytics.ingest.pmu.options import PmuOptions
+from analytics.ingest.pmu.rows import Item, Note, Refusal, Rows, pmu_name
 
 READ_BYTES = 1 << 20
 DECODE_BYTES = 4 << 20

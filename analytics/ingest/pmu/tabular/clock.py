@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from analytics.errors import FileError
 from analytics.frames import DAY_NS, SECOND_NS, Integers
 from analytics.ingest.pmu.file_names import date_in_name
-from analytics.ingest.pmu.rows import PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.tables import Rows, Table
 from analytics.ingest.tables.cells import TIME_WORDS, CellKind, kind_of, words_of
 from analytics.ingest.tables.dates import DateOrder, possible_dates
@@ -62,7 +62,7 @@ class Clock:
 
     def __init__(self, table: Table, kinds: list[CellKind], file_name: str, options: PmuOptions) -> None:
         self._table, self.notes = table, list[str]()
-        self._numbers = NumberReader(table, [], decimal=options.decimal)
+        self._numbers = NumberReader(table, [], decimal=options.decimal_mark)
         self._day = options.date or date_in_name(file_name)
         words = [set(words_of(name)) for name in table.columns]
         fractions = [i for i, kind in enumerate(kinds) if kind == "number" and self._is_fraction(i, words[i])]
@@ -81,14 +81,14 @@ class Clock:
         self.column = first[self._form_used]
         self._fraction = next(iter(fractions), None)
         self._fractions_a_second = self._time_base(words) if fractions else 1
-        self._choose_zone(options.zone)
+        self._choose_zone(options.tz)
         dated = self.column if self._date is None else self._date
         self._reader = TimeReader(
             table,
             dated,
             date_order=options.date_order,
             fallback=self._order_by_day(dated),
-            zone=options.zone,
+            zone=options.tz,
             dateless=self._form_used == "clock" and self._date is None,
         )
         self._midnight_ns, self._previous_ns = 0, NO_TIME

@@ -12,7 +12,8 @@ from analytics.frames import MEASURED, Signal
 from analytics.ingest.pmu.c37118.decoding import distinct
 from analytics.ingest.pmu.file_names import without_date
 from analytics.ingest.pmu.names import describe, devices_of
-from analytics.ingest.pmu.rows import MAX_SIGNALS, PmuOptions
+from analytics.ingest.pmu.options import PmuOptions
+from analytics.ingest.pmu.rows import MAX_SIGNALS
 from analytics.ingest.pmu.tabular.clock import sample_of
 from analytics.ingest.pmu.tabular.values import is_coded
 from analytics.ingest.tables import Rows, Table

@@ -9,7 +9,8 @@ from analytics.errors import FileError
 from analytics.frames import Integers
 from analytics.ingest import tables
 from analytics.ingest.pmu.file_names import without_date
-from analytics.ingest.pmu.rows import Item, Note, PmuOptions, Refusal, Rows, pmu_name
+from analytics.ingest.pmu.options import PmuOptions
+from analytics.ingest.pmu.rows import Item, Note, Refusal, Rows, pmu_name
 from analytics.ingest.pmu.tabular.clock import NO_TIME, Clock, column_kind
 from analytics.ingest.pmu.tabular.layout import Channel, Layout
 from analytics.ingest.pmu.tabular.values import ValueReader, is_state_word, marked_bad
@@ -19,10 +20,6 @@ from analytics.ingest.tables.numbers import NumberReader
 from analytics.methods.runs import Mask
 
 _SKIP = "Correct it, or pass --skip-bad-rows to keep it aside."
-
-
-def recognises(path: Path) -> bool:
-    return True
 
 
 def read(path: Path, options: PmuOptions) -> Iterator[Item]:
@@ -48,7 +45,7 @@ class _TableReader:
         channels = [channel for found in self._channels.values() for channel in found]
         self.devices = {channel.device for channel in channels}
         statuses = {c.column for c in channels if c.signal.quantity == "status" and not layout.is_one_signal}
-        numbers = NumberReader(table, layout.values, decimal=options.decimal)
+        numbers = NumberReader(table, layout.values, decimal=options.decimal_mark)
         self._values = {c: ValueReader(numbers, first[c], is_status=c in statuses) for c in layout.values}
         self._wall_clocks: dict[str, WallClock] = {}
         # Files of one signal each belong together, so their folder names the PMU.

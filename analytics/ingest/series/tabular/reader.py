@@ -21,7 +21,6 @@ from analytics.units import unit_in_heading
 Recall = Callable[[Sequence[Label]], Mapping[str, Any]]
 """Gives the answers remembered for a stored series that one of these labels may stand for."""
 
-_MARKS = {"point": ".", "comma": ","}
 _SUMMARY = re.compile(
     r"(?i)\W*(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?|peak|count)\b"
 )
@@ -36,7 +35,7 @@ class TableReader:
         self._numbers = NumberReader(
             table,
             [column.index for column in layout.number_columns],
-            decimal=_MARKS.get(options.decimal or ""),
+            decimal=options.decimal_mark,
             fallback=usual.get("decimal"),
         )
         self._coders = {column.index: Coder() for column in (*layout.keys, *filter(None, [layout.unit]))}
