@@ -16,7 +16,7 @@ from analytics.methods.forecasting.calendar import YEAR_DAYS, Ints, weekday
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.simple import usual_profile
-from analytics.methods.forecasting.tables import rows_back, trailing_mean, with_slots
+from analytics.methods.forecasting.tables import rows_back, trailing_mean, whole_weeks, with_slots
 
 MOST_HOLIDAYS = 20
 
@@ -74,7 +74,7 @@ def unsquash(squashed: Floats, scales: State) -> Floats:
 def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Features:
     """Features of the days at `rows`, from what was known `days_ahead` before each."""
     lead, load = inputs.lead(days_ahead), squash(inputs.filled, scales)
-    week = 7 * -(-lead // 7)
+    week = whole_weeks(lead)
     means = load.mean(axis=1)
     level = rows_back(means, rows, lead)[:, None]
 

@@ -11,19 +11,18 @@ from itertools import product
 import numpy as np
 
 from analytics.methods.forecasting.calendar import Ints, days_apart_in_year, weekday
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
+from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import (
     Fit,
     Model,
     Prediction,
     State,
-    nest,
-    no_trials,
-    part,
-    split_forward,
+    fit_each_day_ahead,
+    predict_each_day_ahead,
 )
 from analytics.methods.forecasting.ridge import ridge
-from analytics.methods.forecasting.tables import rows_back
+from analytics.methods.forecasting.tables import rows_back, whole_weeks
+from analytics.methods.scaling import standardizer
 from analytics.readings import Floats
 
 SEASON_DAYS = 46
@@ -35,7 +34,7 @@ MOST_CASES = 30_000
 def lag_features(inputs: Inputs, days_ahead: int, rows: Ints, *, slope: bool) -> Floats:
     """Shape (days, slots, features). A day ahead, the lags are 24, 48 and 168 hours."""
     lead = inputs.lead(days_ahead)
-    lags = [rows_back(inputs.filled, rows, days) for days in (lead, lead + 1, 7 * -(-lead // 7))]
+    lags = [rows_back(inputs.filled, rows, days) for days in (lead, lead + 1, whole_weeks(lead))]
     angle = 2 * np.pi * np.arange(inputs.slots) / inputs.slots
     days = inputs.days[rows]
     day_off = ~inputs.calendar.is_business_day(inputs.days)
@@ -113,23 +112,15 @@ class LagModel:
     slope: bool
 
     def fit(self, inputs: Inputs) -> Fit:
-        state: State = {}
-        trials = no_trials(inputs)
-        for index, ahead in enumerate(DAYS_AHEAD):
-            rows = inputs.training_rows(ahead)
-            if self.vertical:
-                in_season = days_apart_in_year(inputs.days[rows], inputs.days[-1]) <= SEASON_DAYS
-                rows = rows[in_season] if in_season.sum() >= 14 else rows
-            earlier, later = split_forward(rows)
-            trials[index, later] = self._apply(self._learn(inputs, ahead, earlier), inputs, ahead, later)
-            state |= nest(ahead, self._learn(inputs, ahead, rows))
-        return Fit(state, trials)
+        return fit_each_day_ahead(inputs, self._learn, self._apply, self._rows)
 
     def predict(self, state: State, inputs: Inputs) -> Prediction:
-        days = [
-            self._apply(part(ahead, state), inputs, ahead, inputs.target_row(ahead)) for ahead in DAYS_AHEAD
-        ]
-        return Prediction(np.vstack(days))
+        return predict_each_day_ahead(state, inputs, self._apply)
+
+    def _rows(self, inputs: Inputs, days_ahead: int) -> Ints:
+        rows = inputs.training_rows(days_ahead)
+        in_season = days_apart_in_year(inputs.days[rows], inputs.days[-1]) <= SEASON_DAYS
+        return rows[in_season] if self.vertical and in_season.sum() >= 14 else rows
 
     def _learn(self, inputs: Inputs, days_ahead: int, rows: Ints) -> State:
         known = ~np.isnan(inputs.values[rows])
@@ -141,7 +132,7 @@ class LagModel:
             kept = np.random.default_rng(0).choice(len(cases), MOST_CASES, replace=False)
             cases, targets = cases[kept], targets[kept]
         both = np.column_stack([cases, targets])
-        centre, spread = both.mean(axis=0), np.where(np.ptp(both, axis=0) > 0, both.std(axis=0), 1)
+        centre, spread = standardizer(both)
         scaled = (both - centre) / spread
         return self.regressor.fit(scaled[:, :-1], scaled[:, -1]) | {"centre": centre, "spread": spread}
 

@@ -14,6 +14,10 @@ from analytics.readings import Floats
 State = dict[str, NDArray[Any]]
 """A fitted model as named arrays, which can be stored without pickling."""
 
+Learn = Callable[[Inputs, int, Ints], State]
+Apply = Callable[[State, Inputs, int, Ints], Floats]
+"""Both take the days ahead, and the rows of the days to learn from or to forecast."""
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -63,6 +67,25 @@ def split_forward(rows: Ints) -> tuple[Ints, Ints]:
     """Earlier rows to learn from, and the last quarter, at most eight weeks, to try the result on."""
     tried = min(56, max(1, len(rows) // 4))
     return rows[:-tried], rows[-tried:]
+
+
+def fit_each_day_ahead(
+    inputs: Inputs, learn: Learn, apply: Apply, rows_of: Callable[[Inputs, int], Ints] = Inputs.training_rows
+) -> Fit:
+    """A part for each day ahead, tried on the latest days by a fit that has not seen them."""
+    state: State = {}
+    trials = no_trials(inputs)
+    for index, ahead in enumerate(DAYS_AHEAD):
+        rows = rows_of(inputs, ahead)
+        earlier, later = split_forward(rows)
+        trials[index, later] = apply(learn(inputs, ahead, earlier), inputs, ahead, later)
+        state |= nest(ahead, learn(inputs, ahead, rows))
+    return Fit(state, trials)
+
+
+def predict_each_day_ahead(state: State, inputs: Inputs, apply: Apply) -> Prediction:
+    days = [apply(part(ahead, state), inputs, ahead, inputs.target_row(ahead)) for ahead in DAYS_AHEAD]
+    return Prediction(np.vstack(days))
 
 
 def nest(prefix: object, state: Mapping[str, NDArray[Any]]) -> State:

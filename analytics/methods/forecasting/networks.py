@@ -8,19 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.methods.forecasting.calendar import Ints
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
+from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import (
     Fit,
     Model,
     Prediction,
     State,
-    nest,
-    no_trials,
-    part,
-    split_forward,
+    fit_each_day_ahead,
+    predict_each_day_ahead,
 )
 from analytics.methods.forecasting.perceptron import apply_perceptron, fit_perceptron
-from analytics.methods.forecasting.tables import rows_back
+from analytics.methods.forecasting.tables import rows_back, whole_weeks
 from analytics.methods.wavelets.transform import smoothed
 from analytics.readings import Floats
 
@@ -34,23 +32,15 @@ class _Network:
     wavelet: bool
 
     def fit(self, inputs: Inputs) -> Fit:
-        state: State = {}
-        trials = no_trials(inputs)
-        for index, ahead in enumerate(DAYS_AHEAD):
-            rows = inputs.training_rows(ahead)
-            earlier, later = split_forward(rows)
-            trials[index, later] = self._apply(self._learn(inputs, ahead, earlier), inputs, ahead, later)
-            state |= nest(ahead, self._learn(inputs, ahead, rows))
-        return Fit(state, trials)
+        return fit_each_day_ahead(inputs, self._learn, self._apply)
 
     def predict(self, state: State, inputs: Inputs) -> Prediction:
-        days = [self._apply(part(k, state), inputs, k, inputs.target_row(k)) for k in DAYS_AHEAD]
-        return Prediction(np.vstack(days))
+        return predict_each_day_ahead(state, inputs, self._apply)
 
     def _cases(self, inputs: Inputs, days_ahead: int, rows: Ints) -> tuple[Floats, Floats]:
         """The net's inputs, and the last day's mean, from which its outputs are counted."""
         lead = inputs.lead(days_ahead)
-        days = [rows_back(inputs.filled, rows, back) for back in (lead, 7 * -(-lead // 7))]
+        days = [rows_back(inputs.filled, rows, back) for back in (lead, whole_weeks(lead))]
         if self.wavelet:
             level = max(1, round(np.log2(SMOOTHING_MINUTES * inputs.slots / 1440)))
             days = [smoothed(day, level) for day in days]

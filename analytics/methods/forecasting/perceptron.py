@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from analytics.methods.forecasting.model import State
+from analytics.methods.scaling import standardizer
 from analytics.readings import Floats
 
 HIDDEN_UNITS = 40
@@ -19,7 +20,7 @@ def fit_perceptron(cases: Floats, targets: Floats, *, penalty: float) -> State:
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.neural_network import MLPRegressor
 
-    centre, spread = cases.mean(axis=0), np.where(np.ptp(cases, axis=0) > 0, cases.std(axis=0), 1)
+    centre, spread = standardizer(cases)
     sizes = np.where(np.ptp(targets, axis=0) > 0, targets.std(axis=0), 1e-9)
     scaled = ((targets - targets.mean(axis=0)) / sizes).astype(np.float32)
     net = MLPRegressor(

@@ -7,7 +7,7 @@ import numpy as np
 from analytics.methods.forecasting.calendar import Ints
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
 from analytics.methods.forecasting.model import Fit, Model, Prediction, State, no_trials
-from analytics.methods.forecasting.tables import known_mean, known_median, rows_back
+from analytics.methods.forecasting.tables import known_mean, known_median, rows_back, whole_weeks
 from analytics.readings import Floats
 
 Rule = Callable[[Inputs, Ints, int], Floats]
@@ -17,7 +17,7 @@ Rule = Callable[[Inputs, Ints, int], Floats]
 def last_week(inputs: Inputs, rows: Ints, lead: int) -> Floats:
     """The same wall-clock time a week earlier, or in the latest week that has it."""
     forecast = np.full((len(rows), inputs.slots), np.nan)
-    for back in range(7 * -(-lead // 7), lead + 35, 7):
+    for back in range(whole_weeks(lead), lead + 35, 7):
         forecast = np.where(
             np.isnan(forecast) & (rows >= back)[:, None], rows_back(inputs.values, rows, back), forecast
         )

@@ -71,6 +71,11 @@ def rows_back(table: NDArray, rows: NDArray[np.int64], days: int) -> NDArray:
     return table[np.maximum(rows - days, 0)]
 
 
+def whole_weeks(days: int) -> int:
+    """The days back to the same weekday that lies at least `days` back."""
+    return 7 * -(-days // 7)
+
+
 def trailing_mean(table: Floats, days: int) -> Floats:
     """Each row's mean with the `days - 1` rows before it, or as many as there are."""
     sums = np.cumsum(table, axis=0)

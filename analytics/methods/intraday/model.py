@@ -33,12 +33,3 @@ def _persist(state: State, timeline: Timeline, origins: Ints, steps: int) -> Flo
 
 
 PERSISTENCE = Model("persistence", _persist)
-
-
-def standardizer(cases: Floats) -> Floats:
-    """Each column's mean and spread, in shape (2, columns)."""
-    return np.array([cases.mean(axis=0), np.where(np.ptp(cases, axis=0) > 0, cases.std(axis=0), 1)])
-
-
-def standardized(cases: Floats, scale: Floats) -> Floats:
-    return (cases - scale[0]) / scale[1]
