@@ -8,8 +8,9 @@ from math import gcd, lcm
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from analytics.arrays import Ints
+
 Samples = NDArray[np.float32]
-Integers = NDArray[np.int64]
 
 SECOND_NS = 1_000_000_000
 MINUTE_NS = 60 * SECOND_NS
@@ -51,19 +52,19 @@ class FrameGrid:
     def period_ns(self) -> float:
         return self.seconds * SECOND_NS / self.frames
 
-    def time_ns(self, frame: ArrayLike) -> Integers:
+    def time_ns(self, frame: ArrayLike) -> Ints:
         cycle = self.seconds * SECOND_NS
         cycles, rest = np.divmod(np.asarray(frame, np.int64), self.frames)
         return cycles * cycle + rest * cycle // self.frames + self.offset_ns
 
-    def first_from(self, stamp_ns: ArrayLike) -> Integers:
+    def first_from(self, stamp_ns: ArrayLike) -> Ints:
         """The first frame at or after each time."""
         return self._frame(stamp_ns, self.seconds * SECOND_NS - 1)
 
-    def nearest(self, stamp_ns: ArrayLike) -> Integers:
+    def nearest(self, stamp_ns: ArrayLike) -> Ints:
         return self._frame(stamp_ns, self.seconds * SECOND_NS // 2)
 
-    def _frame(self, stamp_ns: ArrayLike, round_up_by: int) -> Integers:
+    def _frame(self, stamp_ns: ArrayLike, round_up_by: int) -> Ints:
         # Whole cycles are split off first, because stamp * frames overflows 64 bits.
         cycle = self.seconds * SECOND_NS
         since = np.asarray(stamp_ns, np.int64) - self.offset_ns
@@ -94,10 +95,10 @@ class Trace:
     def __len__(self) -> int:
         return len(self.values)
 
-    def time_ns(self, index: ArrayLike) -> Integers:
+    def time_ns(self, index: ArrayLike) -> Ints:
         return self.grid.time_ns(np.asarray(index) + self.first)
 
-    def index_from(self, stamp_ns: ArrayLike) -> Integers:
+    def index_from(self, stamp_ns: ArrayLike) -> Ints:
         """Where in `values` the frames at or after each time begin."""
         return np.clip(self.grid.first_from(stamp_ns) - self.first, 0, len(self))
 

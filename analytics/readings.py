@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analytics.arrays import Floats, Ints, Times
 from analytics.days import DAY, day_start
-
-Floats = NDArray[np.float64]
-Times = NDArray[np.datetime64]
 
 
 def to_datetime64(moment: datetime) -> np.datetime64:
@@ -69,7 +67,7 @@ class Readings:
         """The intervals of the local days `first` to `last`, both included."""
         return self.between(day_start(first, self.zone), day_start(last + DAY, self.zone))
 
-    def day_and_slot(self) -> tuple[NDArray[np.datetime64], NDArray[np.int64]]:
+    def day_and_slot(self) -> tuple[NDArray[np.datetime64], Ints]:
         """Each interval's local day, and its place in that day by the wall clock."""
         days = self.local_times.astype("datetime64[D]")
         slots = (self.local_times - days) // np.timedelta64(int(self.resolution.total_seconds()), "s")

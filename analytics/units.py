@@ -4,8 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
+from analytics.arrays import Floats, Ints
 
 CELSIUS = "°C"
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
@@ -39,9 +38,7 @@ class Unit:
     zero: float = 0.0
     is_energy: bool = False
 
-    def convert(
-        self, values: NDArray[np.float64], seconds: NDArray[np.int64], to: "Unit"
-    ) -> NDArray[np.float64]:
+    def convert(self, values: Floats, seconds: Ints, to: "Unit") -> Floats:
         """Values over intervals of the given lengths, in a stored unit of the same quantity."""
         if self.is_energy:
             values = values * (3600 / seconds)

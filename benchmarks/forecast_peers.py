@@ -15,6 +15,7 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
+from analytics.arrays import Floats
 from analytics.days import DAY, days_between
 from analytics.methods.forecasting import weather
 from analytics.methods.forecasting.calendar import Calendar
@@ -23,7 +24,6 @@ from analytics.methods.forecasting.inputs import RECENT_DAYS, Situation
 from analytics.methods.forecasting.issue import Night, train
 from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.tables import fill_gaps
-from analytics.readings import Floats
 from benchmarks.forecast_cases import SYSTEMS, Case, cases
 
 Forecaster = Callable[[date], Floats]

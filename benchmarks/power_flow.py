@@ -15,11 +15,11 @@ import numpy as np
 import pandapower
 from pandapower.converter.pypower import from_ppc
 
+from analytics.arrays import Floats
 from analytics.ingest.network.reader import read_case
 from analytics.methods.grid.case import BASE_KV, Case, Complexes
 from analytics.methods.grid.loading import scaled_loading
 from analytics.methods.grid.power_flow import PowerFlow
-from analytics.readings import Floats
 
 CASES = ("case14", "case24_ieee_rts", "case39", "case57", "case118", "case300", "case1354pegase")
 SCALES = np.linspace(0.7, 1.0, 96)

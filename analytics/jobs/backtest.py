@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from analytics.arrays import Floats
 from analytics.days import DAY, day_end, day_start, days_between, local_day
 from analytics.errors import NotEnoughDataError, UsageError
 from analytics.jobs.engine.source import Source
@@ -22,7 +23,7 @@ from analytics.methods.forecasting.inputs import DAYS_AHEAD
 from analytics.methods.forecasting.issue import Forecast, Night
 from analytics.methods.forecasting.registry import MODELS, model_named
 from analytics.methods.forecasting.scores import Scores, score
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 from analytics.store.database import Database
 from analytics.store.readings import reading_span
 from analytics.store.subjects import require_subject

@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from analytics.arrays import Floats
 from analytics.days import DAY
 from analytics.errors import NotEnoughDataError
 from analytics.jobs.forecast import interval_seconds, summary
@@ -19,7 +20,7 @@ from analytics.methods.forecasting.outlook import WEATHER_YEARS, Month, Outlook
 from analytics.methods.forecasting.outlook_models import OUTLOOK_MODELS
 from analytics.methods.forecasting.tables import at_intervals, intervals_of
 from analytics.methods.forecasting.weather import Station
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 TRAIN_DAYS = 3 * 365 + 60
 HOUR = timedelta(hours=1)

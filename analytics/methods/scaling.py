@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytics.readings import Floats
+from analytics.arrays import Floats
 
 
 def standardizer(cases: Floats) -> Floats:

@@ -5,8 +5,9 @@ from datetime import date, datetime
 
 import numpy as np
 
+from analytics.arrays import Floats, Times
 from analytics.days import DAY, day_end, day_start
-from analytics.readings import Floats, Times, to_datetime64
+from analytics.readings import to_datetime64
 from analytics.store.database import Connection
 from analytics.subjects import Subject
 

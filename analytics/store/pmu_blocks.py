@@ -8,8 +8,9 @@ from functools import reduce
 
 import numpy as np
 
+from analytics.arrays import Ints
 from analytics.errors import GridnightError
-from analytics.frames import MINUTE_NS, FrameGrid, Integers, Samples, Trace, from_ns, to_ns
+from analytics.frames import MINUTE_NS, FrameGrid, Samples, Trace, from_ns, to_ns
 from analytics.store.batches import Batch
 from analytics.store.bulk import copy_encoded
 from analytics.store.database import Connection
@@ -56,7 +57,7 @@ def shared_grid(grids: Iterable[FrameGrid]) -> FrameGrid:
 
 
 def write_frames(
-    batch: Batch, signal_ids: Sequence[int], grid: FrameGrid, frames: Integers, values: Samples
+    batch: Batch, signal_ids: Sequence[int], grid: FrameGrid, frames: Ints, values: Samples
 ) -> tuple[int, int] | None:
     """Merge ascending frames into the signals' blocks. `values` has shape (signals, frames).
 
@@ -92,7 +93,7 @@ def _count(values: Samples) -> int:
 
 
 def _cut(
-    signal_ids: Sequence[int], grid: FrameGrid, frames: Integers, values: Samples
+    signal_ids: Sequence[int], grid: FrameGrid, frames: Ints, values: Samples
 ) -> Iterator[tuple[Key, Trace]]:
     minutes = grid.time_ns(frames) // MINUTE_NS
     starts = np.flatnonzero(np.diff(minutes, prepend=-1)).tolist()

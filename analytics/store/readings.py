@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.arrays import Floats, Ints
 from analytics.store.bulk import POSTGRES_EPOCH
 from analytics.store.database import Connection
 
@@ -18,8 +19,8 @@ class Intervals:
     """Readings as stored, in order of time: UTC starts, values, and lengths in seconds."""
 
     times: NDArray[np.datetime64]
-    values: NDArray[np.float64]
-    seconds: NDArray[np.int64]
+    values: Floats
+    seconds: Ints
 
     def __len__(self) -> int:
         return len(self.times)

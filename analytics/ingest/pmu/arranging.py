@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from analytics.frames import MINUTE_NS, FrameGrid, Integers, Samples, to_ns
+from analytics.arrays import Ints
+from analytics.frames import MINUTE_NS, FrameGrid, Samples, to_ns
 from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.pmu.rows import Rows
 from analytics.methods.phasors import placement
@@ -37,10 +38,10 @@ class UnknownRateError(Exception):
 class Arranged:
     """`frames` ascend, and `values` has shape (signals, frames). `refused` rows have a code of REASONS each."""
 
-    frames: Integers
+    frames: Ints
     values: Samples
     refused: Rows
-    codes: Integers
+    codes: Ints
 
 
 class Arranger:
@@ -77,7 +78,7 @@ class Arranger:
         self._parts = [rows.take(np.arange(done.stop, len(rows)))] if held else []
         return self._sort_out(rows.take(done), frames[done])
 
-    def _place(self, rows: Rows, known: FrameGrid | None) -> Integers:
+    def _place(self, rows: Rows, known: FrameGrid | None) -> Ints:
         steps = np.diff(rows.stamps_ns)
         newest_first = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
         order = slice(None, None, -1 if newest_first else 1)
@@ -114,10 +115,10 @@ class Arranger:
             return known
         return placement.fit_grid(sample, rate, self._resolution_ns)
 
-    def _fits(self, stamps_ns: Integers, grid: FrameGrid, slack: float = 0.1) -> bool:
+    def _fits(self, stamps_ns: Ints, grid: FrameGrid, slack: float = 0.1) -> bool:
         return placement.stamps_fit(stamps_ns, grid, self._resolution_ns, slack)
 
-    def _sort_out(self, rows: Rows, frames: Integers) -> Arranged:
+    def _sort_out(self, rows: Rows, frames: Ints) -> Arranged:
         placed = np.flatnonzero(frames >= 0)
         if len(placed):
             self._previous = int(frames[placed[-1]])

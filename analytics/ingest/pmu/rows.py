@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from analytics.frames import Integers, Samples, Signal
+from analytics.arrays import Ints
+from analytics.frames import Samples, Signal
 
 MAX_SIGNALS = 20_000
 
@@ -20,9 +21,9 @@ class Rows:
 
     pmu: str
     signals: tuple[Signal, ...]
-    stamps_ns: Integers
+    stamps_ns: Ints
     values: Samples
-    lines: Integers
+    lines: Ints
     rate: Fraction | None = None
 
     def __len__(self) -> int:

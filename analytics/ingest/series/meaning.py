@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analytics.arrays import Floats
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.raw import RawSeries
 from analytics.ingest.tables.cells import words_of
@@ -93,14 +93,12 @@ def _suits(unit: Unit, kind: str) -> bool:
     return unit.quantity.startswith(kind) or (parse_unit(unit.name) is None and kind != "temperature")
 
 
-def _temperature_unit(values: NDArray[np.float64]) -> Unit:
+def _temperature_unit(values: Floats) -> Unit:
     warm = np.nanquantile(values, 0.99)
     return any_unit("K" if warm > 200 else "°F" if warm > _HOTTEST_CELSIUS else CELSIUS)
 
 
-def check_scale(
-    raw: RawSeries, series: StoredSeries, new: NDArray[np.float64], old: NDArray[np.float64]
-) -> None:
+def check_scale(raw: RawSeries, series: StoredSeries, new: Floats, old: Floats) -> None:
     """Stop values that are about a thousand times their history, or a thousandth of it."""
     new, old = np.abs(new[new != 0]), np.abs(old[old != 0])
     if series.kind not in POWER_KINDS or not len(new) or not len(old):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.errors import FileError
 from analytics.ingest.series.options import Stamping
 from analytics.ingest.tables.times import NO_OFFSET
 
-Seconds = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+Seconds = Ints
 
 _FILLERS = {"offsets": np.int32(NO_OFFSET), "repeated": False, "spilt": False, "lengths": 0, "issued": 0}
 
@@ -31,7 +31,7 @@ class RawRows:
     """
 
     wall: Seconds
-    values: NDArray[np.float64]
+    values: Floats
     lines: NDArray[np.int32]
     offsets: NDArray[np.int32] | None = None
     repeated: Mask | None = None

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from analytics.arrays import Floats, Mask
 from analytics.errors import FileError
 from analytics.ingest.tables.cells import MISSING_WORDS
 from analytics.ingest.tables.table import Table
@@ -22,8 +22,8 @@ _SCIENTIFIC = r"^[+-]?\d+(\.\d*)?[eE][+-]?\d+$"
 class Numbers:
     """`values` is NaN for an empty cell, a word for a missing value, and an `unreadable` cell."""
 
-    values: NDArray[np.float64]
-    unreadable: NDArray[np.bool_]
+    values: Floats
+    unreadable: Mask
 
 
 class NumberReader:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from analytics.arrays import Mask
 from analytics.errors import FileError
 from analytics.ingest.tables import limits
 
@@ -31,7 +32,7 @@ class Rows:
         cells = (column[row].as_py() for column in self.columns)
         return ",".join("" if cell is None else str(cell) for cell in cells).rstrip(",")[:1000]
 
-    def take(self, keep: NDArray[np.bool_]) -> "Rows":
+    def take(self, keep: Mask) -> "Rows":
         return Rows([column.filter(pa.array(keep)) for column in self.columns], self.lines[keep])
 
 

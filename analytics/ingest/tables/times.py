@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.errors import FileError
 from analytics.ingest.tables.dates import FIRST_YEAR, LAST_YEAR, DateOrder, possible_dates
 from analytics.ingest.tables.numbers import NumberReader
@@ -47,7 +48,7 @@ class Stamps:
 
     wall: NDArray[np.datetime64]
     offsets: NDArray[np.int32] | None = None
-    repeated: NDArray[np.bool_] | None = None
+    repeated: Mask | None = None
 
 
 class TimeReader:
@@ -139,7 +140,7 @@ class TimeReader:
             repeated.astype(bool)[rows] if repeated.any() else None,
         )
 
-    def _split(self, texts: pa.Array) -> tuple[pa.Array, pa.Array, NDArray[np.int64], pa.Array]:
+    def _split(self, texts: pa.Array) -> tuple[pa.Array, pa.Array, Ints, pa.Array]:
         if not pc.all(pc.string_is_ascii(texts)).as_py():
             texts = pc.utf8_normalize(texts, "NFKC")
         for pattern, plain in _RESPELLINGS:
@@ -224,7 +225,7 @@ def _from_iso(cells: pa.Array) -> Stamps | None:
     return Stamps(_in_range(wall), offsets) if len(np.unique(offsets)) <= 4 else None
 
 
-def _since_1970(cells: pa.Array, values: NDArray[np.float64], per_second: int) -> NDArray[np.datetime64]:
+def _since_1970(cells: pa.Array, values: Floats, per_second: int) -> NDArray[np.datetime64]:
     """Whole numbers go by way of integers: nanoseconds do not fit a float."""
     rough = _scaled(values, per_second)
     if pa.types.is_string(cells.type):
@@ -241,7 +242,7 @@ def _since_1970(cells: pa.Array, values: NDArray[np.float64], per_second: int) -
     )
 
 
-def _scaled(values: NDArray[np.float64], per_second: int) -> NDArray[np.datetime64]:
+def _scaled(values: Floats, per_second: int) -> NDArray[np.datetime64]:
     microseconds = np.round(values * (1e6 / per_second))
     usable = np.abs(microseconds) < 9e15
     return np.where(

@@ -5,8 +5,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from analytics.arrays import Floats, Times
 from analytics.days import DAY, day_start, local_day
-from analytics.readings import Floats, Readings, Times, to_datetime, to_datetime64
+from analytics.readings import Readings, to_datetime, to_datetime64
 from analytics.store.readings import Intervals
 
 _SHORTEST_DAY_SECONDS = 23 * 3600

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from analytics.arrays import Floats
 from analytics.days import local_day
 from analytics.errors import FileError, NotEnoughDataError, UsageError
 from analytics.files import written_whole
 from analytics.methods.grid.case import Complexes
-from analytics.readings import Floats
 from analytics.store.database import Connection, Database
 from analytics.store.network_results import (
     Study,

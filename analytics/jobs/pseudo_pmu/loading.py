@@ -6,14 +6,15 @@ from datetime import datetime
 
 import numpy as np
 
+from analytics.arrays import Floats, Ints, Mask, Times
 from analytics.days import DAY, day_end
 from analytics.errors import NotEnoughDataError
 from analytics.jobs.history import History
 from analytics.jobs.job import Unit
 from analytics.jobs.pseudo_pmu.settings import GridSettings
-from analytics.methods.grid.case import BUS_AREA, Case, Flags, Ints
+from analytics.methods.grid.case import BUS_AREA, Case
 from analytics.methods.grid.loading import Loading, scaled_loading
-from analytics.readings import Floats, Readings, Times, to_datetime64
+from analytics.readings import Readings, to_datetime64
 from analytics.store.network_results import NextDay, next_day_forecasts
 
 PEAK_WINDOW_DAYS = 365
@@ -70,7 +71,7 @@ def read_patterns(
     return patterns, notes
 
 
-def _followers(unit: Unit, settings: GridSettings, case: Case) -> dict[str, Flags]:
+def _followers(unit: Unit, settings: GridSettings, case: Case) -> dict[str, Mask]:
     """The buses that follow each series. A bus's own series comes before its area's, and that before `load`."""
     names = [
         settings.bus_loads.get(bus) or settings.area_loads.get(area) or unit.options.load

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from analytics.arrays import Floats, Ints
 from analytics.jobs.job import Result, columns_of
 from analytics.jobs.pseudo_pmu.loading import Pattern
-from analytics.methods.grid.case import Case, Ints
+from analytics.methods.grid.case import Case
 from analytics.methods.grid.limits import Violation, case_limits
 from analytics.methods.grid.outages import Outage
 from analytics.methods.grid.power_flow import Flows
 from analytics.methods.grid.transfer import Transfer
-from analytics.readings import Floats
 
 
 @dataclass(frozen=True)

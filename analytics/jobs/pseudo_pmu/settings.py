@@ -14,9 +14,10 @@ from pydantic import (
     model_validator,
 )
 
+from analytics.arrays import Mask
 from analytics.errors import UsageError
 from analytics.jobs.options import CommaSeparated, JobSettings, SeriesName, named_subject
-from analytics.methods.grid.case import BUS_AREA, Case, Flags
+from analytics.methods.grid.case import BUS_AREA, Case
 from analytics.methods.grid.case_checks import checked_case
 from analytics.store.networks import version_on
 
@@ -113,7 +114,7 @@ def _kind_and_number(place: str) -> tuple[str, int]:
     return kind, int(number)
 
 
-def buses_of(case: Case, places: tuple[str, ...]) -> Flags:
+def buses_of(case: Case, places: tuple[str, ...]) -> Mask:
     """Marks the buses that places such as area:2 and bus:14 cover."""
     labels = {"area": case.bus[:, BUS_AREA], "bus": case.numbers}
     return np.any([labels[kind] == number for kind, number in map(_kind_and_number, places)], axis=0)

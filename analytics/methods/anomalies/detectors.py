@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.runs import Mask
-from analytics.readings import Floats
+from analytics.arrays import Floats, Mask
 
 DETECTORS = ("knn", "isolation_forest", "lof")
 NEIGHBOURS = 20

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from analytics.readings import Floats, Readings
+from analytics.arrays import Floats
+from analytics.readings import Readings
 
 EARLIER_DAYS = 5
 

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.errors import NotEnoughDataError
 from analytics.methods.anomalies.detectors import DETECTORS, score_points
 from analytics.methods.anomalies.features import context_features, raw_features
 from analytics.methods.quality import suspect_mask
-from analytics.methods.runs import Indices, Mask
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 Training = Literal["continuous", "vertical"]
 
@@ -29,7 +29,7 @@ class Anomalies:
     """The flagged readings of the day. `places` index the readings; `scores` follow `places`."""
 
     scored: int
-    places: Indices
+    places: Ints
     expected: Floats
     scores: dict[str, Floats]
     thresholds: dict[str, float]

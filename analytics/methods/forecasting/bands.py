@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from analytics.arrays import Floats
 from analytics.methods.forecasting.calendar import days_apart_in_year
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
 from analytics.methods.forecasting.tables import known_mean, rows_back, trailing_mean
-from analytics.readings import Floats
 
 RECENT_TRIAL_DAYS = 56
 SEASON_DAYS = 35

@@ -10,12 +10,12 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.blend_features import Features, choose_scales, features, squash, unsquash
-from analytics.methods.forecasting.calendar import Ints, days_apart_in_year
+from analytics.methods.forecasting.calendar import days_apart_in_year
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
 from analytics.methods.forecasting.model import Fit, Model, Prediction, State, nest, no_trials, part
 from analytics.methods.forecasting.ridge import errors_by_penalty, pooled_median, ridge, robust_weights
-from analytics.readings import Floats
 
 HALF_LIFE_DAYS = 900
 SEASON_BOOST = 2.0

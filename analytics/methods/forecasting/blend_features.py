@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.arrays import Ints
 from analytics.methods.forecasting.blend_weather import (
     COARSE_KNOTS,
     FINE_KNOTS,
@@ -12,7 +13,7 @@ from analytics.methods.forecasting.blend_weather import (
     driver_scales,
     driver_terms,
 )
-from analytics.methods.forecasting.calendar import YEAR_DAYS, Ints, weekday
+from analytics.methods.forecasting.calendar import YEAR_DAYS, weekday
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.simple import usual_profile

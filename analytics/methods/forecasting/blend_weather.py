@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Ints
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.tables import rows_back, trailing_mean, with_slots

@@ -8,11 +8,8 @@ from importlib import resources
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-Days = NDArray[np.datetime64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from analytics.arrays import Days, Floats, Ints, Mask
 
 SUNDAY = 6
 YEAR_DAYS = 365.25
@@ -33,7 +30,7 @@ def season(months: Ints, *, southern: bool) -> Ints:
     return ((months + 1) // 3 + 2 * southern) % 4
 
 
-def days_apart_in_year(days: Days, other: np.datetime64) -> NDArray[np.float64]:
+def days_apart_in_year(days: Days, other: np.datetime64) -> Floats:
     """How far each day is from `other`'s date, whatever the year: 0 to 183."""
     apart = (days - other).astype(np.int64) % YEAR_DAYS
     return np.minimum(apart, YEAR_DAYS - apart)
@@ -78,10 +75,10 @@ class Calendar:
         """The weekday, with holidays counted as Sundays."""
         return np.where(self.holiday_ids(days) > 0, SUNDAY, weekday(days))
 
-    def is_business_day(self, days: Days) -> Flags:
+    def is_business_day(self, days: Days) -> Mask:
         return ~np.isin(weekday(days), self.weekend) & (self.holiday_ids(days) == 0)
 
-    def is_summer_time(self, days: Days) -> Flags:
+    def is_summer_time(self, days: Days) -> Mask:
         """People follow the clock change even where their meters are stamped in UTC or standard time."""
         zone = _zone_people_live_in(self.country, self.zone)
         return np.array([_is_summer_time(zone, day) for day in days.tolist()], bool)

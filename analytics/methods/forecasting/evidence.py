@@ -7,9 +7,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from analytics.arrays import Days, Floats, Mask
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting import weather
-from analytics.methods.forecasting.calendar import Calendar, Days, Flags
+from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.forecasting.inputs import (
     DAYS_AHEAD,
     ESTIMATED,
@@ -22,7 +23,7 @@ from analytics.methods.forecasting.inputs import (
 from analytics.methods.forecasting.tables import mostly_known, on_days, slots_for
 from analytics.methods.forecasting.weather import Station
 from analytics.methods.quality import LevelShift, level_shifts, suspect_mask
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ def _or_else(table: Floats, other: Floats) -> Floats:
     return np.where(np.isnan(table), other, table)
 
 
-def _days_since_last(known: Flags) -> int:
+def _days_since_last(known: Mask) -> int:
     """Days from the last known day to the cut-off; all of them if none is known."""
     past = known[: -len(DAYS_AHEAD)]
     return int(np.argmax(past[::-1])) if past.any() else len(past)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Calendar, Days, Flags, Ints
+from analytics.arrays import Days, Floats, Ints, Mask
+from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.forecasting.tables import fill_gaps, mostly_known
-from analytics.readings import Floats
 
 DAYS_AHEAD = (1, 2)
 RECENT_DAYS = 63
@@ -77,7 +77,7 @@ class Inputs:
         return fill_gaps(self.values)
 
     @cached_property
-    def usable(self) -> Flags:
+    def usable(self) -> Mask:
         return mostly_known(self.values)
 
     def lead(self, days_ahead: int) -> int:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analytics.arrays import Floats
 from analytics.days import DAY
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting import bands
@@ -16,7 +17,7 @@ from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.registry import model_named
 from analytics.methods.forecasting.tables import at_intervals, empty_days, intervals_of
 from analytics.methods.quality.shifts import CONFIRM_DAYS
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 YOUNG_DAYS = 56
 FLAT_DAYS = 7

@@ -10,7 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints, days_apart_in_year, weekday
+from analytics.arrays import Floats, Ints
+from analytics.methods.forecasting.calendar import days_apart_in_year, weekday
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import (
     Fit,
@@ -23,7 +24,6 @@ from analytics.methods.forecasting.model import (
 from analytics.methods.forecasting.ridge import ridge
 from analytics.methods.forecasting.tables import rows_back, whole_weeks
 from analytics.methods.scaling import standardizer
-from analytics.readings import Floats
 
 SEASON_DAYS = 46
 NEIGHBOURS = 12

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
-from analytics.readings import Floats
 
 State = dict[str, NDArray[Any]]
 """A fitted model as named arrays, which can be stored without pickling."""

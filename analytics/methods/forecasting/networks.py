@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import (
     Fit,
@@ -20,7 +20,6 @@ from analytics.methods.forecasting.model import (
 from analytics.methods.forecasting.perceptron import apply_perceptron, fit_perceptron
 from analytics.methods.forecasting.tables import rows_back, whole_weeks
 from analytics.methods.wavelets.transform import smoothed
-from analytics.readings import Floats
 
 SMOOTHING_MINUTES = 40
 """The report's best level for a day ahead, 3, at its 5-minute resolution."""

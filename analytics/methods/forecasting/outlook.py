@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from analytics.arrays import Days, Floats
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting import weather
-from analytics.methods.forecasting.calendar import YEAR_DAYS, Days, days_apart_in_year
+from analytics.methods.forecasting.calendar import YEAR_DAYS, days_apart_in_year
 from analytics.methods.forecasting.evidence import Evidence
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
 from analytics.methods.forecasting.outlook_models import (
@@ -17,7 +18,6 @@ from analytics.methods.forecasting.outlook_models import (
     carried_level,
 )
 from analytics.methods.forecasting.tables import empty_days, mostly_known, with_slots
-from analytics.readings import Floats
 
 WEATHER_YEARS = 10
 SHIFT_DAYS = (0, -4, 4, -8, 8, -12, 12)

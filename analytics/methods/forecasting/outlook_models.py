@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from analytics.arrays import Days, Floats
 from analytics.methods.forecasting import response
 from analytics.methods.forecasting.blend_features import (
     calendar_terms,
@@ -15,14 +16,13 @@ from analytics.methods.forecasting.blend_features import (
     yearly_terms,
 )
 from analytics.methods.forecasting.blend_weather import FINE_KNOTS, felt, hinges
-from analytics.methods.forecasting.calendar import YEAR_DAYS, Days
+from analytics.methods.forecasting.calendar import YEAR_DAYS
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.rfsrima import SEASONS, day_groups, mean_temperatures
 from analytics.methods.forecasting.ridge import ridge, robust_weights
 from analytics.methods.forecasting.sarima import fit_sarima, forecast_sarima
 from analytics.methods.forecasting.tables import known_mean, known_median, rows_back
-from analytics.readings import Floats
 
 RUN_UP_DAYS = 2
 LEVEL_DAYS = 14

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from scipy.special import expit
 
+from analytics.arrays import Floats
 from analytics.methods.forecasting.model import State
 from analytics.methods.scaling import standardizer
-from analytics.readings import Floats
 
 HIDDEN_UNITS = 40
 BATCHES = 1500

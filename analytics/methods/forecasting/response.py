@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import SUNDAY, Calendar, Days, Flags, Ints, month, season, weekday
+from analytics.arrays import Days, Floats, Ints, Mask
+from analytics.methods.forecasting.calendar import SUNDAY, Calendar, month, season, weekday
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
-from analytics.readings import Floats
 
 TREES = 40
 LEAF_DAYS = 3
@@ -136,7 +136,7 @@ def respond(state: State, calendar: Calendar, days: Days, temperatures: Floats) 
     return (1 - share) * table[months, columns, cooler] + share * table[months, columns, cooler + 1]
 
 
-def _rows_of_kind(usable: Flags, of_kind: Flags) -> Ints:
+def _rows_of_kind(usable: Mask, of_kind: Mask) -> Ints:
     """A series that hardly ever reports on one kind of day borrows the other kind."""
     return np.flatnonzero(usable & of_kind if (usable & of_kind).sum() >= 5 else usable)
 

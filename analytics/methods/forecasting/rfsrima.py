@@ -8,13 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from analytics.arrays import Floats, Mask
 from analytics.methods.forecasting import response
-from analytics.methods.forecasting.calendar import Flags
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, RECENT_DAYS, Inputs
 from analytics.methods.forecasting.model import Fit, Model, Prediction, State, split_forward
 from analytics.methods.forecasting.response import Learner, fit_response, respond
 from analytics.methods.forecasting.sarima import fit_sarima, forecast_sarima
-from analytics.readings import Floats
 
 SEASONS = (5, 2)
 """Business days, then other days, in a week."""
@@ -27,7 +26,7 @@ def mean_temperatures(inputs: Inputs) -> Floats:
     return np.vstack([inputs.temperature.mean(axis=1), inputs.expected.mean(axis=2)])
 
 
-def day_groups(inputs: Inputs) -> tuple[Flags, Flags]:
+def day_groups(inputs: Inputs) -> tuple[Mask, Mask]:
     business = inputs.calendar.is_business_day(inputs.days)
     return business, ~business
 
@@ -39,7 +38,7 @@ def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
         return Fit(state, trials)
     residuals = inputs.values - first_stage.held_out[0]
 
-    def coefficients(counted: Flags) -> Floats:
+    def coefficients(counted: Mask) -> Floats:
         groups = zip(day_groups(inputs), SEASONS, strict=True)
         return np.array([fit_sarima(residuals[group], season, counted[group]) for group, season in groups])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from analytics.readings import Floats
+from analytics.arrays import Floats
 
 FOLDS = 6
 

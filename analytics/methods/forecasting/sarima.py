@@ -7,14 +7,13 @@ linear, so m is searched on a grid and everything else is solved exactly.
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Flags
-from analytics.readings import Floats
+from analytics.arrays import Floats, Mask
 
 MOVING_AVERAGES = (0.0, 0.3, -0.2, -0.4, -0.55, -0.7, -0.8, -0.9)
 MOST_LAGS = 6
 
 
-def fit_sarima(series: Floats, season: int, counted: Flags | None = None) -> Floats:
+def fit_sarima(series: Floats, season: int, counted: Mask | None = None) -> Floats:
     """Fit each column of a zero-mean (steps, columns) table, on the `counted` steps.
 
     Returns shape (MOST_LAGS + 1, columns): a[1] to a[MOST_LAGS], then m.
@@ -88,7 +87,7 @@ def _without_moving_average(series: Floats) -> Floats:
     return filtered.transpose(1, 0, 2)
 
 
-def _is_stable(coefficients: Floats) -> Flags:
+def _is_stable(coefficients: Floats) -> Mask:
     """No root far enough outside the unit circle to blow a forecast up (the Schur-Cohn test)."""
     weights = coefficients[:-1] / 1.01 ** np.arange(1, MOST_LAGS + 1)[:, None]
     stable = np.ones(weights.shape[1], bool)

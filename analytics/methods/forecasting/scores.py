@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Days
-from analytics.readings import Floats, Times
+from analytics.arrays import Days, Floats, Times
 
 SMALLEST_SHARE = 0.01
 """A reading under this share of its day's mean makes a percentage error meaningless."""

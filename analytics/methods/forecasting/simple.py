@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
 from analytics.methods.forecasting.model import Fit, Model, Prediction, State, no_trials
 from analytics.methods.forecasting.tables import known_mean, known_median, rows_back, whole_weeks
-from analytics.readings import Floats
 
 Rule = Callable[[Inputs, Ints, int], Floats]
 """Forecasts of the given rows, from the days at least `lead` before each."""

@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.arrays import Days, Floats, Ints, Mask
 from analytics.days import DAY, day_start
-from analytics.methods.forecasting.calendar import Days, Flags
-from analytics.readings import Floats, Readings, to_datetime64
+from analytics.readings import Readings, to_datetime64
 
 MOST_SLOTS = 96
 
@@ -57,16 +57,16 @@ def on_days(readings: Readings, days: Days, slots: int) -> Floats:
     return table
 
 
-def mostly_known(table: Floats) -> Flags:
+def mostly_known(table: Floats) -> Mask:
     """The days with at least half of their slots."""
     return np.isnan(table).mean(axis=1) <= 0.5
 
 
-def empty_days(table: Floats) -> Flags:
+def empty_days(table: Floats) -> Mask:
     return np.asarray(np.isnan(table).all(axis=1))
 
 
-def rows_back(table: NDArray, rows: NDArray[np.int64], days: int) -> NDArray:
+def rows_back(table: NDArray, rows: Ints, days: int) -> NDArray:
     """What the table held `days` before each row; the first day stands in for earlier ones."""
     return table[np.maximum(rows - days, 0)]
 

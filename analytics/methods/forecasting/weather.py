@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Days, weekday
+from analytics.arrays import Days, Floats
+from analytics.methods.forecasting.calendar import weekday
 from analytics.methods.forecasting.tables import (
     empty_days,
     fill_gaps,
@@ -14,7 +15,7 @@ from analytics.methods.forecasting.tables import (
     trailing_mean,
     with_slots,
 )
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 NORMAL_DAYS = 21
 DAILY_PERSISTENCE = 0.65

@@ -9,11 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from analytics.readings import Floats
+from analytics.arrays import Floats, Ints, Mask
 
 Complexes = NDArray[np.complex128]
-Flags = NDArray[np.bool_]
-Ints = NDArray[np.int64]
 
 # The columns that a power flow reads, under MATPOWER's names.
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
@@ -69,7 +67,7 @@ class Case:
         return self.positions(self.gen[:, GEN_BUS])
 
     @cached_property
-    def _closed(self) -> Flags:
+    def _closed(self) -> Mask:
         return (self.branch[:, BR_STATUS] > 0) & (self.bus[self.ends, BUS_TYPE] != ISOLATED).all(axis=1)
 
     @cached_property
@@ -78,20 +76,20 @@ class Case:
         return connected_components(self._links(self._closed), directed=False)[1]
 
     @cached_property
-    def slack(self) -> Flags:
+    def slack(self) -> Mask:
         return self.bus[:, BUS_TYPE] == SLACK
 
     @cached_property
-    def energized(self) -> Flags:
+    def energized(self) -> Mask:
         """The buses with a path to a slack bus. The others have no voltage."""
         return np.isin(self.islands, self.islands[self.slack])
 
     @cached_property
-    def live_branches(self) -> Flags:
+    def live_branches(self) -> Mask:
         return self._closed & self.energized[self.ends[:, 0]]
 
     @cached_property
-    def live_gens(self) -> Flags:
+    def live_gens(self) -> Mask:
         return (self.gen[:, GEN_STATUS] > 0) & self.energized[self.gen_positions]
 
     def gen_total(self, column: int) -> Floats:
@@ -100,11 +98,11 @@ class Case:
         return np.bincount(self.gen_positions[live], self.gen[live, column], len(self.bus)).astype(float)
 
     @cached_property
-    def has_generator(self) -> Flags:
+    def has_generator(self) -> Mask:
         return self.gen_total(GEN_STATUS) > 0
 
     @cached_property
-    def regulated(self) -> Flags:
+    def regulated(self) -> Mask:
         """The buses whose generators hold the voltage. As in MATPOWER, those on a PQ bus do not."""
         return self.has_generator & (self.bus[:, BUS_TYPE] != PQ)
 
@@ -116,7 +114,7 @@ class Case:
         return setpoints
 
     @cached_property
-    def zero_injection(self) -> Flags:
+    def zero_injection(self) -> Mask:
         """The buses with no load and no running generator."""
         return self.energized & ~self.has_generator & ~self.bus[:, [PD, QD]].any(axis=1)
 
@@ -126,7 +124,7 @@ class Case:
         links = self._links(self.live_branches)
         return ((links + links.T + sparse.eye_array(len(self.bus))) > 0).astype(float).tocsr()
 
-    def _links(self, chosen: Flags) -> sparse.csr_array:
+    def _links(self, chosen: Mask) -> sparse.csr_array:
         start, end = self.ends[chosen].T
         return sparse.csr_array((np.ones(len(start)), (start, end)), shape=(len(self.bus),) * 2)
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from analytics.arrays import Floats, Mask
 from analytics.errors import GridnightError
 from analytics.methods.grid import case as mp
-from analytics.methods.grid.case import Case, Flags
-from analytics.readings import Floats
+from analytics.methods.grid.case import Case
 
 MAX_BUSES = 30_000
 MAX_BUS_NUMBER = 2**31 - 1
@@ -89,7 +89,7 @@ def _refuse_extensions(fields: Mapping[str, Any]) -> None:
         )
 
 
-def _refuse(bad: Flags, field: str, problem: str, values: Floats | None = None) -> None:
+def _refuse(bad: Mask, field: str, problem: str, values: Floats | None = None) -> None:
     """Raise for the first bad row. `{}` in the problem stands for that row's entry in `values`."""
     for row in np.flatnonzero(bad)[:1]:
         raise CaseError(problem.format("" if values is None else f"{values[row]:.12g}"), field, int(row))

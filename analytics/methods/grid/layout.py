@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
-from analytics.readings import Floats
+from analytics.arrays import Floats
 
 
 def lay_out(size: int, edges: NDArray[np.intp]) -> Floats:

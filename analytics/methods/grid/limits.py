@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.arrays import Floats, Ints
 from analytics.methods.grid import case as mp
-from analytics.methods.grid.case import Case, Ints
+from analytics.methods.grid.case import Case
 from analytics.methods.grid.power_flow import Flows
-from analytics.readings import Floats
 
 # Rounding must not turn a generator that is held at its limit into a violation.
 TOLERANCE_PCT = 1e-3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytics.methods.grid.case import PD, PG, QD, Case, Complexes, Flags, Ints
-from analytics.readings import Floats
+from analytics.arrays import Floats, Ints, Mask
+from analytics.methods.grid.case import PD, PG, QD, Case, Complexes
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,10 @@ class Loading:
     def __len__(self) -> int:
         return len(self.load_mva)
 
-    def __getitem__(self, rows: slice | Ints | Flags) -> "Loading":
+    def __getitem__(self, rows: slice | Ints | Mask) -> "Loading":
         return Loading(self.load_mva[rows], self.generation_mw[rows])
 
-    def only(self, wanted: Flags) -> "Loading":
+    def only(self, wanted: Mask) -> "Loading":
         """The same snapshots, with those not wanted made unknown, so that a solver passes over them."""
         return Loading(np.where(wanted[:, None], self.load_mva, np.nan), self.generation_mw)
 

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from analytics.methods.grid.case import Case, Complexes, Flags, Ints
+from analytics.arrays import Ints, Mask
+from analytics.methods.grid.case import Case, Complexes
 
 RANK_TOLERANCE = 1e-10
 
 
-def blind_spots(case: Case, has_pmu: Flags, *, zero_injection: bool) -> list[Ints]:
+def blind_spots(case: Case, has_pmu: Mask, *, zero_injection: bool) -> list[Ints]:
     """Sets of buses (positions) whose voltages could change together unseen. Empty at full rank.
 
     A PMU's rows of the measurement matrix fix its own and its neighbours' voltages, so those columns are

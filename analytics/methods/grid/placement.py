@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.errors import GridnightError, UsageError
-from analytics.methods.grid.case import Case, Flags, Ints
+from analytics.methods.grid.case import Case
 from analytics.methods.grid.observability import blind_spots
-from analytics.readings import Floats
 
 MAX_SECONDS_A_PROGRAM = 300
 _OPTIMAL, _INFEASIBLE = 0, 2
@@ -79,8 +79,8 @@ class _Program:
         self,
         case: Case,
         prices: Floats,
-        installed: Flags,
-        allowed: Flags,
+        installed: Mask,
+        allowed: Mask,
         *,
         zero_injection: bool,
         redundant: bool,
@@ -99,10 +99,10 @@ class _Program:
             once = sparse.csr_array((np.ones(ways.nnz), (ways.row, len(prices) + np.arange(ways.nnz))))
             self._constraints.append(LinearConstraint(once, ub=1))
 
-    def _padded(self, by_bus: Floats | Flags) -> Floats:
+    def _padded(self, by_bus: Floats | Mask) -> Floats:
         return np.append(by_bus, np.zeros(self._shares))
 
-    def weak_spots(self, chosen: Flags) -> list[Ints]:
+    def weak_spots(self, chosen: Mask) -> list[Ints]:
         """The blind spots of a placement, or those that the loss of one PMU opens."""
         spots = blind_spots(self._case, chosen, zero_injection=self._zero_injection)
         if spots or self._needed == 1:
@@ -120,10 +120,10 @@ class _Program:
             rows = [sparse.csr_array(self._padded(seen[spot].sum(axis=0) > 0)[None]) for spot in spots]
             self._constraints.append(LinearConstraint(sparse.vstack(rows), lb=self._needed))
 
-    def exclude(self, chosen: Flags) -> None:
+    def exclude(self, chosen: Mask) -> None:
         self._constraints.append(LinearConstraint(self._padded(chosen), ub=chosen.sum() - 1))
 
-    def best(self) -> Flags | None:
+    def best(self) -> Mask | None:
         if len(np.unique(self._prices[self._prices > 0])) <= 1:
             # With equal prices, one objective ranks by both aims: no reach can pay for another PMU.
             return self._minimize(self._prices * (self.reach.sum() + 1) - self.reach)
@@ -135,7 +135,7 @@ class _Program:
         within = widest is not None and self._prices[widest].sum() <= budget.ub[0]
         return widest if within else cheapest
 
-    def _minimize(self, weights: Floats, *extra: LinearConstraint) -> Flags | None:
+    def _minimize(self, weights: Floats, *extra: LinearConstraint) -> Mask | None:
         while True:
             result = milp(
                 self._padded(weights),

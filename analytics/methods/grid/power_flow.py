@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from analytics.methods.grid.case import QG, QMAX, QMIN, VA, Case, Complexes, Flags
+from analytics.arrays import Floats, Mask
+from analytics.methods.grid.case import QG, QMAX, QMIN, VA, Case, Complexes
 from analytics.methods.grid.engine import IslandSolver
 from analytics.methods.grid.loading import Loading
-from analytics.readings import Floats
 
 MAX_MISMATCH_PU = 1e-8
 
@@ -23,7 +23,7 @@ class Flows:
     mismatch_pu: Floats
 
     @property
-    def solved(self) -> Flags:
+    def solved(self) -> Mask:
         return ~np.isnan(self.mismatch_pu)
 
     @cached_property

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.errors import UsageError
-from analytics.methods.grid.case import PD, PMAX, Flags, Ints
+from analytics.methods.grid.case import PD, PMAX
 from analytics.methods.grid.limits import TOLERANCE_PCT, Violation, case_limits
 from analytics.methods.grid.loading import Loading
 from analytics.methods.grid.power_flow import Flows, PowerFlow
-from analytics.readings import Floats
 
 STEPS = 20
 PRECISION_MW = 0.001
@@ -28,7 +28,7 @@ class Transfer:
     already_violated: bool = False
 
 
-def largest_transfers(solver: PowerFlow, base: Flows, source: Flags, sink: Flags) -> list[Transfer]:
+def largest_transfers(solver: PowerFlow, base: Flows, source: Mask, sink: Mask) -> list[Transfer]:
     """For each solved snapshot, the load that can be added in `sink` and served from `source`.
 
     Both mark buses. Plants rise in proportion to their headroom, and loads in proportion to their size, at
@@ -51,7 +51,7 @@ def largest_transfers(solver: PowerFlow, base: Flows, source: Flags, sink: Flags
 
 
 class _Search:
-    def __init__(self, solver: PowerFlow, base: Flows, source: Flags, sink: Flags) -> None:
+    def __init__(self, solver: PowerFlow, base: Flows, source: Mask, sink: Mask) -> None:
         case = solver.case
         plants, loads = source & case.has_generator, sink & case.energized
         _check_ends(solver, plants, loads)
@@ -76,7 +76,7 @@ class _Search:
             )
         )
 
-    def holds(self, rows: Ints, amounts_mw: Floats) -> Flags:
+    def holds(self, rows: Ints, amounts_mw: Floats) -> Mask:
         flows = self._solve(rows, amounts_mw)
         added = self._limits.check(flows).excess_pct - self._excess_before[rows]
         return flows.solved & (added <= TOLERANCE_PCT).all(axis=1)
@@ -93,7 +93,7 @@ class _Search:
         return Transfer(row, float(safe_mw), limit.kind, limit, bool(self._excess_before[row, entry]))
 
 
-def _check_ends(solver: PowerFlow, plants: Flags, loads: Flags) -> None:
+def _check_ends(solver: PowerFlow, plants: Mask, loads: Mask) -> None:
     case = solver.case
     if not plants.any():
         raise UsageError("The transfer's source has no generator in service. Name an area or bus with one.")

@@ -4,11 +4,10 @@ import warnings
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.model import State
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
-from analytics.readings import Floats
 
 DIFFERENCES = (1, 2)
 """ARIMA(1, 1, 1) is the report's model of wind, and ARIMA(1, 2, 1) of load."""

@@ -12,12 +12,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from analytics.methods.forecasting.calendar import Ints, days_apart_in_year
+from analytics.arrays import Floats, Ints
+from analytics.methods.forecasting.calendar import days_apart_in_year
 from analytics.methods.forecasting.model import State
 from analytics.methods.intraday.blend_terms import Terms, choose_scales, squashed, unsquash
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
-from analytics.readings import Floats
 
 MOST_BINS = 48
 HALF_LIFE_DAYS = 500

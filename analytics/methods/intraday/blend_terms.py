@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import median_filter
 
-from analytics.methods.forecasting.calendar import YEAR_DAYS, Ints, weekday
+from analytics.arrays import Floats, Ints
+from analytics.methods.forecasting.calendar import YEAR_DAYS, weekday
 from analytics.methods.forecasting.model import State
 from analytics.methods.intraday.timeline import RECENT_DAYS, Timeline
-from analytics.readings import Floats
 
 LOOK_BACK_DAYS = RECENT_DAYS - 2
 WINDOW_MINUTES = (5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 300, 600, 1440)

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.issue import refusal
 from analytics.methods.forecasting.model import State
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
 from analytics.methods.quality import suspect_mask
-from analytics.readings import Floats
 
 MOST_READINGS = 110_000
 """A fit reads no more than this: about a year of 5-minute readings."""

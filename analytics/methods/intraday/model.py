@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.model import State
 from analytics.methods.intraday.timeline import Timeline
-from analytics.readings import Floats
 
 
 @dataclass(frozen=True)

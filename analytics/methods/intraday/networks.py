@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.perceptron import apply_perceptron, fit_perceptron
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
 from analytics.methods.wavelets.transform import smoothed
-from analytics.readings import Floats
 
 LOOK_BACK = 16
 TRANSFORMED = 32

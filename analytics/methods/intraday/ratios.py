@@ -8,11 +8,10 @@ error of the weighted sum of the three. Further steps feed each forecast back in
 import numpy as np
 from scipy.optimize import minimize
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.model import State
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
-from analytics.readings import Floats
 
 M2_WEIGHTS = np.array([0.75, 0.125, 0.125, 1.0])
 M3_WEIGHTS = np.array([1.0, 0.0, 0.0, 0.0])

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.model import State, nest, part
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
 from analytics.methods.scaling import standardized, standardizer
-from analytics.readings import Floats
 
 LOOK_BACK = 12
 HIDDEN_UNITS = 32

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Ints
+from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.lags import REGRESSORS, Regressor
 from analytics.methods.forecasting.model import State, nest, part
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
 from analytics.methods.scaling import standardized, standardizer
-from analytics.readings import Floats
 
 BUSINESS, WEEKEND, HOLIDAY = range(3)
 FEWEST_CASES = 40

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from analytics.methods.forecasting.calendar import Calendar, Days, Flags, Ints
-from analytics.readings import Floats, Readings
+from analytics.arrays import Days, Floats, Ints, Mask
+from analytics.methods.forecasting.calendar import Calendar
+from analytics.readings import Readings
 
 RECENT_DAYS = 37
 """The history that a forecast reads, with the day of its issue."""
@@ -35,7 +36,7 @@ class Timeline:
         return replace(self, readings=replace(self.readings, values=values))
 
     @cached_property
-    def known(self) -> Flags:
+    def known(self) -> Mask:
         return ~np.isnan(self.readings.values)
 
     @cached_property
@@ -57,7 +58,7 @@ class Timeline:
         return (days - self.days[0]).astype(np.int64) * self.per_day + slots
 
     @cached_property
-    def is_day_off(self) -> Flags:
+    def is_day_off(self) -> Mask:
         return ~self.calendar.is_business_day(self.days)[self.cells // self.per_day]
 
     def clock(self, places: Ints) -> Floats:

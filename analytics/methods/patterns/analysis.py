@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.errors import NotEnoughDataError
 from analytics.methods.patterns.clusters import PARTITIONS, Clustering, best_partition, merge_by_density
 from analytics.methods.patterns.context import NOTABLE, Context, in_context
@@ -16,8 +17,7 @@ from analytics.methods.patterns.flexibility import Storage, Window, demand_windo
 from analytics.methods.patterns.profiles import DailyProfiles, daily_profiles
 from analytics.methods.patterns.reasons import Explainer
 from analytics.methods.patterns.weather import explained_by_weather
-from analytics.methods.runs import Indices, Mask
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 LEAST_LOF_LIMIT = 1.5
 
@@ -73,9 +73,9 @@ class LoadPatterns:
     irregular: Mask
     weather_explains: Mask
     context: Context
-    ranked: Indices
+    ranked: Ints
     features: Features
-    nearest_normal: Indices
+    nearest_normal: Ints
     explainer: Explainer
     clusterings: dict[str, Clustering]
     clusters: list[ClusterProfile]

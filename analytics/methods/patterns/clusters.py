@@ -8,9 +8,8 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import cdist
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.methods.patterns.density import DensitySplit
-from analytics.methods.runs import Indices, Mask
-from analytics.readings import Floats
 
 COUNTS = range(2, 7)
 MOST_CLUSTERS = 100  # whatever θ is set to
@@ -25,7 +24,7 @@ class Clustering:
     One cluster alone has no scores.
     """
 
-    labels: Indices
+    labels: Ints
     silhouette: float | None
     davies_bouldin: float | None
 
@@ -41,7 +40,7 @@ class Clustering:
         return self.silhouette - self.davies_bouldin / 4
 
 
-def score(points: Floats, distances: Floats, labellings: list[Indices]) -> list[Clustering]:
+def score(points: Floats, distances: Floats, labellings: list[Ints]) -> list[Clustering]:
     """The silhouette (plain distances) and Davies-Bouldin index of each labelling's labelled days."""
     members = [_members(labels) for labels in labellings]
     # One pass over the distances serves all the clusters.
@@ -49,7 +48,7 @@ def score(points: Floats, distances: Floats, labellings: list[Indices]) -> list[
     return [_scored(points, *pair) for pair in zip(members, sums, strict=True)]
 
 
-def _members(labels: Indices) -> Floats:
+def _members(labels: Ints) -> Floats:
     """Shape (clusters, days): 1 where the day is in the cluster."""
     return (labels == np.flatnonzero(np.bincount(labels + 1)[1:])[:, None]).astype(float)
 
@@ -72,7 +71,7 @@ def _scored(points: Floats, members: Floats, distance_sums: Floats) -> Clusterin
     return Clustering(labels, float(widths.mean()), float(overlap.max(axis=1).mean()))
 
 
-def micro_clusters(split: DensitySplit, members: Mask) -> Indices:
+def micro_clusters(split: DensitySplit, members: Mask) -> Ints:
     """Each unvisited member, densest first, takes the unvisited members within the radius of it."""
     labels = np.full(len(members), UNCLUSTERED)
     waiting = np.argsort(split.core_distance.astype(np.float32), kind="stable")
@@ -115,7 +114,7 @@ def merge_by_density(
     return max(found, key=lambda pair: (_smallest(pair[0]) >= fewest, pair[0].merit))
 
 
-def _settle(points: Floats, labels: Indices) -> Indices:
+def _settle(points: Floats, labels: Ints) -> Ints:
     """Move each day to the nearest centroid, since a micro-cluster holds some only for having come first."""
     for _ in range(SETTLING_PASSES):
         members = _members(labels)
@@ -128,7 +127,7 @@ def _smallest(clustering: Clustering) -> int:
     return int(np.bincount(clustering.labels + 1)[1:].min())
 
 
-def _merges(centroids: Floats, theta: float | None) -> list[tuple[Indices, float]]:
+def _merges(centroids: Floats, theta: float | None) -> list[tuple[Ints, float]]:
     """The group of each micro-cluster at the given θ, or at one θ for each count in COUNTS."""
     size = len(centroids)
     groups = np.arange(size)
@@ -146,7 +145,7 @@ def _merges(centroids: Floats, theta: float | None) -> list[tuple[Indices, float
     return found if theta is None else [(groups, theta)]
 
 
-def kmeans_labels(points: Floats, count: int) -> Indices:
+def kmeans_labels(points: Floats, count: int) -> Ints:
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
 
@@ -168,11 +167,11 @@ def fuzzy_memberships(points: Floats, count: int) -> Floats:
     return memberships
 
 
-def fuzzy_labels(points: Floats, count: int) -> Indices:
+def fuzzy_labels(points: Floats, count: int) -> Ints:
     return fuzzy_memberships(points, count).argmax(axis=1)
 
 
-PARTITIONS: dict[str, Callable[[Floats, int], Indices]] = {"kmeans": kmeans_labels, "fuzzy": fuzzy_labels}
+PARTITIONS: dict[str, Callable[[Floats, int], Ints]] = {"kmeans": kmeans_labels, "fuzzy": fuzzy_labels}
 
 
 def best_partition(points: Floats, distances: Floats, regular: Mask, method: str) -> Clustering:

@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.methods.patterns.profiles import DailyProfiles
 from analytics.methods.quality.faults import DEAD_DAYS, NEAR_ZERO_SHARE
-from analytics.methods.runs import Indices, Mask, cover, run_lengths, true_runs
-from analytics.readings import Floats
+from analytics.methods.runs import cover, run_lengths, true_runs
 
 CERTAIN = 12.0  # the surprise of something that never happens by chance
 NOTABLE = 3.5  # on sound load, about as rare as a LOF over its limit
@@ -140,7 +140,7 @@ def _running_median(values: Floats, reach: int) -> Floats:
     return medians[np.clip(np.arange(len(values)) - width // 2, 0, len(medians) - 1)]
 
 
-def _weekday_effect(values: Floats, weekdays: Indices) -> Floats:
+def _weekday_effect(values: Floats, weekdays: Ints) -> Floats:
     offsets = values - _running_median(values, 3)
     effect = np.zeros(len(values))
     for weekday in range(7):

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.methods.runs import Indices, Mask
-from analytics.readings import Floats
+from analytics.arrays import Floats, Ints, Mask
 
 # The ranges of the paper's own choices for a year of days.
 SPARSE_SHARES = (0.03, 0.22)
@@ -20,7 +19,7 @@ class DensitySplit:
     """Distances and `radius` are in the unit of the points. `neighbours` leaves out the day itself."""
 
     distances: Floats
-    neighbours: Indices
+    neighbours: Ints
     core_distance: Floats
     lof: Floats
     radius: float
@@ -41,7 +40,7 @@ def distance_matrix(points: Floats) -> Floats:
     return np.sqrt(np.abs(distances, out=distances), out=distances)
 
 
-def nearest(distances: Floats, count: int) -> tuple[Indices, Floats]:
+def nearest(distances: Floats, count: int) -> tuple[Ints, Floats]:
     """Each row's `count` nearest other rows, nearest first, and their distances."""
     size = len(distances)
     # A positive float sorts as its bits do. With the column in its last bits, a sort does for an argsort.
@@ -54,7 +53,7 @@ def nearest(distances: Floats, count: int) -> tuple[Indices, Floats]:
     return columns, np.take_along_axis(distances, columns, axis=1)
 
 
-def local_outlier_factor(neighbours: Indices, distances: Floats, *, floor: float = 0) -> Floats:
+def local_outlier_factor(neighbours: Ints, distances: Floats, *, floor: float = 0) -> Floats:
     """LOF (Breunig et al. 2000). No reach counts as less than `floor`, so identical days keep it finite."""
     reach = np.maximum(np.maximum(distances, distances[:, -1][neighbours]).mean(axis=1), floor)
     return reach * (1 / reach)[neighbours].mean(axis=1)

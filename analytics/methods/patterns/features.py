@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.methods.patterns.profiles import DailyProfiles
 from analytics.methods.quality.faults import NEAR_ZERO_SHARE
-from analytics.methods.runs import Indices, Mask, run_lengths
-from analytics.readings import Floats
+from analytics.methods.runs import run_lengths
 
 FEATURES = ("peak", "broad_peak", "rise", "fall", "near_zero")
 
@@ -31,7 +31,7 @@ class Features:
     """
 
     sizes: Floats
-    starts: Indices
+    starts: Ints
     scaled: Floats
 
     @property
@@ -49,7 +49,7 @@ def default_limits(profiles: DailyProfiles, normal: Mask) -> FeatureLimits:
     return FeatureLimits(reference, peak, rise, fall, NEAR_ZERO_SHARE * profiles.scale)
 
 
-def measure(profiles: DailyProfiles, ranked: Indices, normal: Mask, limits: FeatureLimits) -> Features:
+def measure(profiles: DailyProfiles, ranked: Ints, normal: Mask, limits: FeatureLimits) -> Features:
     """The features of the ranked days, each scaled from 0 at its limit to 1 on the worst of those days."""
     days = profiles.values[ranked]
     steps = np.diff(days, axis=1, prepend=days[:, :1])

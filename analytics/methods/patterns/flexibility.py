@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
+from analytics.arrays import Floats, Mask
 from analytics.methods.patterns.profiles import DailyProfiles
-from analytics.methods.runs import Mask, run_lengths
-from analytics.readings import Floats
+from analytics.methods.runs import run_lengths
 
 WINDOW_KINDS = ("morning_peak", "evening_peak", "valley")
 WINDOW_DEPTH = 0.15  # a window holds the intervals within this share of the profile's range from its extreme

@@ -4,17 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analytics.arrays import Days, Floats, Ints, Mask
 from analytics.errors import NotEnoughDataError
 from analytics.methods.runs import cover, true_runs
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 FEWEST_DAYS = 14
 LONGEST_FILLED_HOURS = 2
 MOST_FILLED_SHARE = 0.25
-
-Days = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,7 @@ class DailyProfiles:
 
     days: Days
     values: Floats
-    filled: NDArray[np.bool_]
+    filled: Mask
     left_out: Days
 
     def __len__(self) -> int:
@@ -45,12 +43,12 @@ class DailyProfiles:
         return (self.values / self.scale).astype(np.float32).astype(np.float64)
 
     @cached_property
-    def follows(self) -> NDArray[np.bool_]:
+    def follows(self) -> Mask:
         """Whether the row before is the day before."""
         return np.append(False, np.diff(self.days).astype(int) == 1)
 
     @cached_property
-    def weekdays(self) -> NDArray[np.int64]:
+    def weekdays(self) -> Ints:
         return (self.days.astype(np.int64) + 3) % 7
 
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from analytics.arrays import Floats, Ints, Mask
 from analytics.methods.patterns.context import NOTABLE, Context
 from analytics.methods.patterns.features import FEATURES, FeatureLimits, Features
 from analytics.methods.patterns.profiles import DailyProfiles
-from analytics.methods.runs import Indices, Mask, run_lengths
-from analytics.readings import Floats
+from analytics.methods.runs import run_lengths
 
 NEAR_ZERO = FEATURES.index("near_zero")
 
@@ -27,8 +27,8 @@ class Explainer:
     context: Context
     features: Features
     limits: FeatureLimits
-    ranked: Indices
-    nearest_normal: Indices
+    ranked: Ints
+    nearest_normal: Ints
     normal: Mask
     unit: str
 
@@ -107,7 +107,7 @@ class Explainer:
         return f"{verb} from {values} at {self._clock(slot - 1)}"
 
     @cached_property
-    def _lags(self) -> Indices:
+    def _lags(self) -> Ints:
         """For each ranked day that is the recent normal shape moved in time, the slots it is late; else 0."""
         rows, points = np.flatnonzero(self.normal), self.profiles.points
         near = rows[np.argsort(np.abs(rows - self.ranked[:, None]), kind="stable")[:, :10]]

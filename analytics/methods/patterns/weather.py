@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analytics.arrays import Floats, Mask
 from analytics.methods.patterns.profiles import DailyProfiles
-from analytics.methods.runs import Mask
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 FEWEST_DAYS = 28
 

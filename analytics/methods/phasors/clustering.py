@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.frames import Integers
+from analytics.arrays import Floats, Ints
 from analytics.methods.phasors.runs import expand_runs
 
 MAX_LLOYD_STEPS = 300
@@ -123,7 +123,7 @@ def kmeans(window: SortedWindow) -> list[Cluster]:
     return max(results, key=lambda found: sum(c.samples * (c.mean - centre) ** 2 for c in found))
 
 
-def sparse_samples(window: SortedWindow, *, radius: float, min_points: int) -> tuple[Integers, Integers]:
+def sparse_samples(window: SortedWindow, *, radius: float, min_points: int) -> tuple[Ints, Ints]:
     """The positions in `window.values` of DBSCAN's border and noise samples. All others are core.
 
     As in scikit-learn, a core sample has `min_points` samples within `radius`, itself included.
@@ -143,7 +143,7 @@ def sparse_samples(window: SortedWindow, *, radius: float, min_points: int) -> t
     return sparse[touches_core], sparse[~touches_core]
 
 
-def _search(values: NDArray[np.floating], keys: NDArray[np.float64], side: str) -> Integers:
+def _search(values: NDArray[np.floating], keys: Floats, side: str) -> Ints:
     """Exact `searchsorted` for float64 keys, without widening all of `values`."""
     near = keys.astype(values.dtype)
     if side == "left":

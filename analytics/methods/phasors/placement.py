@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from analytics.frames import DAY_NS, MINUTE_NS, SECOND_NS, FrameGrid, Integers, Samples
+from analytics.arrays import Ints, Mask
+from analytics.frames import DAY_NS, MINUTE_NS, SECOND_NS, FrameGrid, Samples
 from analytics.methods.phasors.runs import expand_runs
-from analytics.methods.runs import Mask
 
 Rounding = Literal["nearest", "down"]
 
@@ -20,7 +20,7 @@ TOLERANCE = 0.4
 SLIP_FRAMES, SLIP_ROWS = 2, 10
 
 
-def stamp_resolution(stamps_ns: Integers) -> int:
+def stamp_resolution(stamps_ns: Ints) -> int:
     """The unit to which the stamps are rounded: a minute, or a power of ten up to a second."""
     divisor = int(np.gcd.reduce(stamps_ns))
     return next(unit for unit in (MINUTE_NS, *(10**p for p in range(9, -1, -1))) if divisor % unit == 0)
@@ -30,7 +30,7 @@ def same_rows(these: Samples, those: Samples) -> Mask:
     return np.asarray(((these == those) | (np.isnan(these) & np.isnan(those))).all(axis=0))
 
 
-def repeats_previous(stamps_ns: Integers, values: Samples) -> Mask:
+def repeats_previous(stamps_ns: Ints, values: Samples) -> Mask:
     """Rows that copy the row before. `values` has shape (signals, rows)."""
     rows = np.flatnonzero(stamps_ns[1:] == stamps_ns[:-1]) + 1
     copies = np.zeros(len(stamps_ns), bool)
@@ -38,7 +38,7 @@ def repeats_previous(stamps_ns: Integers, values: Samples) -> Mask:
     return copies
 
 
-def infer_rate(stamps_ns: Integers, values: Samples) -> Fraction | None:
+def infer_rate(stamps_ns: Ints, values: Samples) -> Fraction | None:
     """Frames a second, from the steps that are no gaps. None with fewer than two distinct stamps."""
     copies = repeats_previous(stamps_ns, values)
     # Rows that share a stamp and never differ are copies. If many do differ, the stamps are rounded.
@@ -74,14 +74,14 @@ def _usual_rate(rate: float) -> int | None:
     return nearest if abs(nearest / rate - 1) < 0.06 else None
 
 
-def stamps_fit(stamps_ns: Integers, grid: FrameGrid, resolution_ns: int, slack: float = 0.1) -> bool:
+def stamps_fit(stamps_ns: Ints, grid: FrameGrid, resolution_ns: int, slack: float = 0.1) -> bool:
     """Whether nearly all stamps lie on frames, give or take their rounding or `slack` periods."""
     errors = np.abs(stamps_ns - grid.time_ns(grid.nearest(stamps_ns)))
     rounding_ns = resolution_ns if grid.period_ns % resolution_ns else 0
     return bool((errors > max(rounding_ns, slack * grid.period_ns)).mean() < 0.02)
 
 
-def widen_rate(stamps_ns: Integers, rate: Fraction, resolution_ns: int) -> Fraction:
+def widen_rate(stamps_ns: Ints, rate: Fraction, resolution_ns: int) -> Fraction:
     """A faster usual rate, if only that holds the stamps: a historian may keep just the frames that differ."""
     if stamps_fit(stamps_ns, fit_grid(stamps_ns, rate, resolution_ns), resolution_ns):
         return rate
@@ -93,7 +93,7 @@ def widen_rate(stamps_ns: Integers, rate: Fraction, resolution_ns: int) -> Fract
     return rate
 
 
-def fit_grid(stamps_ns: Integers, rate: Fraction, resolution: int) -> FrameGrid:
+def fit_grid(stamps_ns: Ints, rate: Fraction, resolution: int) -> FrameGrid:
     """The grid at this rate: on the second, as the standard has it, unless the stamps lie steadily off it."""
     grid = FrameGrid.at(rate)
     if resolution > grid.period_ns:
@@ -108,7 +108,7 @@ def fit_grid(stamps_ns: Integers, rate: Fraction, resolution: int) -> FrameGrid:
     return FrameGrid.at(rate, round(offset_ns % grid.period_ns / unit) * unit)
 
 
-def infer_rounding(stamps_ns: Integers, grid: FrameGrid, resolution_ns: int) -> Rounding:
+def infer_rounding(stamps_ns: Ints, grid: FrameGrid, resolution_ns: int) -> Rounding:
     """Whether coarse stamps were rounded or cut off. Only the first stamp's share of frames can tell.
 
     A recording tends to start on a whole second. Failing that sign, tenths come from a spreadsheet, which
@@ -120,7 +120,7 @@ def infer_rounding(stamps_ns: Integers, grid: FrameGrid, resolution_ns: int) -> 
     return "nearest" if stamps_ns[0] % MINUTE_NS == 0 and abs(rows - full / 2) <= 1 < full - rows else "down"
 
 
-def stray_stamps(stamps_ns: Integers) -> Mask:
+def stray_stamps(stamps_ns: Ints) -> Mask:
     """Rows where the clock leaps by days and comes back, and lone rows that far off at either end."""
     stray = np.zeros(len(stamps_ns), bool)
     steps = np.abs(np.diff(stamps_ns))
@@ -140,9 +140,7 @@ def stray_stamps(stamps_ns: Integers) -> Mask:
     return stray
 
 
-def place_fine(
-    stamps_ns: Integers, values: Samples, grid: FrameGrid, previous: int | None = None
-) -> Integers:
+def place_fine(stamps_ns: Ints, values: Samples, grid: FrameGrid, previous: int | None = None) -> Ints:
     """Frame numbers for stamps that can tell frames apart. `previous` is the frame before these rows.
 
     Rows that share a frame spread into the free frames beside it, if those lie on one side only or are
@@ -166,7 +164,7 @@ def place_fine(
     return placed
 
 
-def _straighten(frames: Integers) -> Integers:
+def _straighten(frames: Ints) -> Ints:
     """Renumber each stretch in which the clock slips and catches up: it has just as many rows as frames."""
     slips = np.diff(frames) - 1
     is_gap = (slips < -1) | (slips > SLIP_FRAMES)
@@ -186,7 +184,7 @@ def _straighten(frames: Integers) -> Integers:
     return straight
 
 
-def _spread(frames: Integers, previous: int | None) -> Integers:
+def _spread(frames: Ints, previous: int | None) -> Ints:
     starts = _run_starts(frames)
     own, extra = frames[starts], np.diff(starts, append=len(frames)) - 1
     free_before = np.maximum(0, np.diff(own, prepend=own[0] if previous is None else previous) - 1)
@@ -205,8 +203,8 @@ def _spread(frames: Integers, previous: int | None) -> Integers:
 
 
 def place_coarse(
-    stamps_ns: Integers, grid: FrameGrid, resolution_ns: int, rounding: Rounding, previous: int | None = None
-) -> Integers:
+    stamps_ns: Ints, grid: FrameGrid, resolution_ns: int, rounding: Rounding, previous: int | None = None
+) -> Ints:
     """Frame numbers for stamps so rounded that several frames share one.
 
     A stamp with all its frames is settled. So is one with too few beside a gap or an end of the file: its
@@ -226,9 +224,7 @@ def place_coarse(
     return np.where(np.repeat(settled, rows), expand_runs(first, rows), UNSETTLED)
 
 
-def _settle_ties(
-    first: Integers, settled: Mask, low: Integers, high: Integers, rows: Integers
-) -> tuple[Integers, Mask]:
+def _settle_ties(first: Ints, settled: Mask, low: Ints, high: Ints, rows: Ints) -> tuple[Ints, Mask]:
     """A frame exactly between two stamps may go to either, so such stamps have a row more or less."""
     for stretch in np.split(np.arange(len(rows)), np.flatnonzero(low[1:] != high[:-1]) + 1):
         if len(stretch) < 3:
@@ -241,5 +237,5 @@ def _settle_ties(
     return first, settled
 
 
-def _run_starts(items: Integers) -> Integers:
+def _run_starts(items: Ints) -> Ints:
     return np.flatnonzero(np.r_[True, items[1:] != items[:-1]])

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.frames import ANGLES, Integers, Samples, Signal
-from analytics.methods.runs import Mask, true_runs
+from analytics.arrays import Ints, Mask
+from analytics.frames import ANGLES, Samples, Signal
+from analytics.methods.runs import true_runs
 
 LATCHED_SECONDS = 4
 CAN_LATCH = ("voltage", "current", "frequency")
@@ -56,12 +57,12 @@ def reasonable_range(signal: Signal) -> tuple[float, float]:
     return (-100.0, 100.0) if signal.quantity == "rocof" else (0.0, LARGEST)
 
 
-def stat_words(status: Samples) -> Integers:
+def stat_words(status: Samples) -> Ints:
     """STAT words as integers, clean where there is none."""
     return np.nan_to_num(status, nan=0, posinf=0, neginf=0).clip(0, 2**31).astype(np.int64)
 
 
-def latched_runs(signal: Signal, values: Samples, rate: float) -> tuple[Integers, Integers]:
+def latched_runs(signal: Signal, values: Samples, rate: float) -> tuple[Ints, Ints]:
     """Start and end of each run of one repeated value that lasts over four seconds.
 
     Slower than a frame a second, a repeat says nothing. A current of zero is an open breaker.

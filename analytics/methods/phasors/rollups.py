@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.frames import MINUTE_NS, Integers, Samples, Trace
+from analytics.arrays import Ints
+from analytics.frames import MINUTE_NS, Samples, Trace
 
 # Few enough that the temporary arrays stay in the processor's cache.
 SAMPLES_AT_ONCE = 65_536
@@ -14,8 +15,8 @@ SAMPLES_AT_ONCE = 65_536
 class Minutes:
     """One entry for each minute that has samples. `at_start` is the frame on the minute, NaN if absent."""
 
-    start_ns: Integers
-    samples: Integers
+    start_ns: Ints
+    samples: Ints
     min: Samples
     mean: Samples
     max: Samples
@@ -53,7 +54,7 @@ def minute_rollups(trace: Trace, *, circular: bool = False) -> Minutes:
     return Minutes(minutes_ns[kept], counts[kept], low, mean, high, at_start[kept])
 
 
-def _summarise(values: Samples, starts: Integers, circular: bool) -> tuple[Integers, list[Samples]]:
+def _summarise(values: Samples, starts: Ints, circular: bool) -> tuple[Ints, list[Samples]]:
     lengths = np.diff(starts, append=len(values))
     missing = np.isnan(values)
     has_gaps = missing.any()

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from analytics.frames import Integers
-from analytics.methods.runs import Mask, true_runs
+from analytics.arrays import Ints, Mask
+from analytics.methods.runs import true_runs
 
 
-def joined_runs(mask: Mask, bridge: int) -> tuple[Integers, Integers]:
+def joined_runs(mask: Mask, bridge: int) -> tuple[Ints, Ints]:
     """Each run's start and exclusive end. Runs at most `bridge` places apart count as one."""
     starts, ends = true_runs(mask)
     if len(starts) < 2:
@@ -15,6 +15,6 @@ def joined_runs(mask: Mask, bridge: int) -> tuple[Integers, Integers]:
     return starts[np.r_[True, apart]], ends[np.r_[apart, True]]
 
 
-def expand_runs(starts: Integers, lengths: Integers) -> Integers:
+def expand_runs(starts: Ints, lengths: Ints) -> Ints:
     """Every index of the given runs, in order."""
     return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())

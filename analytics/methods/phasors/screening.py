@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.arrays import Mask
 from analytics.frames import ANGLES, MEASURED, MINUTE_NS, FrameGrid, Signal, Trace
 from analytics.methods.phasors import quality
 from analytics.methods.phasors.events import INTERRUPTION_PU, JOIN_SECONDS, Event, find_events
@@ -18,7 +19,6 @@ from analytics.methods.phasors.windows import (
     cluster_windows,
     window_states,
 )
-from analytics.methods.runs import Mask
 
 # A value frozen for this long is a stuck instrument, even outside the band.
 STUCK_SECONDS = 60

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from analytics.arrays import Floats
 from analytics.frames import FrameGrid, to_ns
 from analytics.methods.phasors.rollups import wrap_degrees
-from analytics.readings import Floats
 
 Condition = Literal["normal", "heavy_load", "light_load", "fault"]
 

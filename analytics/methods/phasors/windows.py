@@ -7,7 +7,8 @@ from statistics import median
 
 import numpy as np
 
-from analytics.frames import MINUTE_NS, Integers, Signal, Trace
+from analytics.arrays import Ints
+from analytics.frames import MINUTE_NS, Signal, Trace
 from analytics.methods.phasors.clustering import Band, Cluster, SortedWindow, dbscan, kmeans, multi_tier
 from analytics.methods.phasors.events import SAG_PU, Event
 
@@ -63,7 +64,7 @@ class WindowState:
     current_high: float | None
 
 
-def cluster_windows(signal: Signal, trace: Trace, edges_ns: Integers, tiers: Tiers) -> list[Window]:
+def cluster_windows(signal: Signal, trace: Trace, edges_ns: Ints, tiers: Tiers) -> list[Window]:
     """Cluster each window between consecutive edges that has samples.
 
     A signal with no nominal value takes the median of its windows in the hour before, for which `trace`

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from analytics.methods.runs import Indices, Mask, cover, true_runs
-from analytics.readings import Floats, Readings
+from analytics.arrays import Floats, Ints, Mask
+from analytics.methods.runs import cover, true_runs
+from analytics.readings import Readings
 
 FEWEST_READINGS = 12
 NEAR_ZERO_SHARE = 0.02  # of the median load
@@ -39,7 +40,7 @@ class _Reported:
     """The readings that have a value, with each one's slot in its local day."""
 
     values: Floats
-    slots: Indices
+    slots: Ints
     days: NDArray[np.datetime64]
     per_day: int
 
@@ -192,7 +193,7 @@ def _high_but_usual(sizes: Floats) -> float:
     return float(np.partition(sizes, place)[place])
 
 
-def _at_clock_change(series: _Reported, places: Indices) -> Mask:
+def _at_clock_change(series: _Reported, places: Ints) -> Mask:
     """Whether each reading is early on a Sunday of a month in which some country's clocks go back."""
     days = series.days[places]
     months = days.astype("datetime64[M]").astype(int) % 12 + 1

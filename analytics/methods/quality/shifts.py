@@ -6,7 +6,8 @@ from datetime import date
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from analytics.readings import Floats, Readings
+from analytics.arrays import Floats
+from analytics.readings import Readings
 
 CONFIRM_DAYS = 7
 SMALLEST_RATIO = 1.25

@@ -6,11 +6,12 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
+from analytics.arrays import Floats
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting.scores import SMALLEST_SHARE
 from analytics.methods.wavelets import transform
 from analytics.methods.wavelets.smoothers import other_smoothers
-from analytics.readings import Floats, Readings
+from analytics.readings import Readings
 
 FEWEST_INTERVALS = 16
 FEWEST_KNOWN_SHARE = 0.8

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.ndimage import uniform_filter1d
 
-from analytics.readings import Floats
+from analytics.arrays import Floats
 
 
 def local_regression(values: Floats, window: int, degree: int) -> Floats:

@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pywt
 
-from analytics.readings import Floats
+from analytics.arrays import Floats
 
 WAVELET = pywt.Wavelet("db4")
 FAST_UP_TO = timedelta(minutes=20)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analytics.frames import SECOND_NS, Integers, Samples, Signal
+from analytics.arrays import Ints
+from analytics.frames import SECOND_NS, Samples, Signal
 from analytics.ingest.pmu.c37118.config import Config, Phasor, Station
 from analytics.ingest.pmu.names import phase_of
 
@@ -12,7 +13,7 @@ from analytics.ingest.pmu.names import phase_of
 ABSENT = -32768
 
 
-def stamps_of(records: np.ndarray, config: Config) -> Integers:
+def stamps_of(records: np.ndarray, config: Config) -> Ints:
     fraction = (records["fracsec"] & 0xFFFFFF).astype(np.int64)
     return records["soc"].astype(np.int64) * SECOND_NS + fraction * SECOND_NS // config.time_base
 

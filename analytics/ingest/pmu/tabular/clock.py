@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from analytics.arrays import Ints
 from analytics.errors import FileError
-from analytics.frames import DAY_NS, SECOND_NS, Integers
+from analytics.frames import DAY_NS, SECOND_NS
 from analytics.ingest.pmu.file_names import date_in_name
 from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.tables import Rows, Table
@@ -171,7 +172,7 @@ class Clock:
         self.notes.append(f"times count from midnight on {self._day}")
         self._midnight_ns = (self._day - date(1970, 1, 1)).days * DAY_NS
 
-    def read(self, rows: Rows) -> tuple[Integers, np.ndarray]:
+    def read(self, rows: Rows) -> tuple[Ints, np.ndarray]:
         """Each row's stamp, NO_TIME where it cannot be read, and whether it is still on the clock of `zone`."""
         stamps, offsets = self._read_column(rows)
         valid = stamps != NO_TIME
@@ -191,7 +192,7 @@ class Clock:
         is_local &= self._offset is None and self.zone != "UTC"
         return np.where(valid, stamps, NO_TIME), is_local
 
-    def _read_column(self, rows: Rows) -> tuple[Integers, np.ndarray | None]:
+    def _read_column(self, rows: Rows) -> tuple[Ints, np.ndarray | None]:
         cells = rows.columns[self.column]
         if self._form_used in ("seconds", "ticks"):
             numbers = self._numbers_of(cells)
@@ -213,7 +214,7 @@ class Clock:
         stamps = self._reader.read(cells)
         return stamps.wall.view(np.int64).copy(), stamps.offsets
 
-    def _with_day(self, times_ns: Integers) -> Integers:
+    def _with_day(self, times_ns: Ints) -> Ints:
         """Times of day, moved on a day each time the clock passes midnight."""
         if not len(times_ns):
             return times_ns

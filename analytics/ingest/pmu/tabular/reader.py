@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from analytics.arrays import Ints, Mask
 from analytics.errors import FileError
-from analytics.frames import Integers
 from analytics.ingest import tables
 from analytics.ingest.pmu.file_names import without_date
 from analytics.ingest.pmu.options import PmuOptions
@@ -17,7 +17,6 @@ from analytics.ingest.pmu.tabular.values import ValueReader, is_state_word, mark
 from analytics.ingest.pmu.tabular.wall_clock import RepeatedHourError, WallClock
 from analytics.ingest.tables.cells import kind_of
 from analytics.ingest.tables.numbers import NumberReader
-from analytics.methods.runs import Mask
 
 _SKIP = "Correct it, or pass --skip-bad-rows to keep it aside."
 
@@ -88,7 +87,7 @@ class _TableReader:
                 signals = tuple(channel.signal for channel in channels)
                 yield Rows(name, signals, stamps[taken], values, rows.lines[taken].astype(np.int64))
 
-    def _groups(self, rows: tables.Rows, usable: Mask) -> Iterator[tuple[str, Integers]]:
+    def _groups(self, rows: tables.Rows, usable: Mask) -> Iterator[tuple[str, Ints]]:
         which = np.flatnonzero(usable)
         if not self._layout.keys:
             yield "", which
@@ -107,7 +106,7 @@ class _TableReader:
             found.setdefault(name, []).append(channel)
         return found
 
-    def _to_utc(self, key: str, wall_ns: Integers, line: int) -> Integers:
+    def _to_utc(self, key: str, wall_ns: Ints, line: int) -> Ints:
         try:
             return self._wall_clocks.setdefault(key, WallClock(self._clock.zone)).to_utc(wall_ns)
         except RepeatedHourError:
@@ -140,5 +139,5 @@ class _TableReader:
         yield from _aside(rows, which, f"the cell under {heading} is not a number")
 
 
-def _aside(rows: tables.Rows, which: Integers, reason: str) -> Iterator[Refusal]:
+def _aside(rows: tables.Rows, which: Ints, reason: str) -> Iterator[Refusal]:
     return (Refusal(int(rows.lines[row]), reason, rows.text(row)) for row in which.tolist())

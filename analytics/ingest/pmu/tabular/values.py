@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from analytics.arrays import Mask
 from analytics.frames import Samples
 from analytics.ingest.pmu.tabular.clock import sample_of
 from analytics.ingest.tables.cells import kind_of
 from analytics.ingest.tables.numbers import NumberReader
-from analytics.methods.runs import Mask
 
 _STAT_INVALID = 0x8000
 _CODES = {"true": 1, "false": 0, "good": 0, "ok": 0, "valid": 0, "normal": 0}

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from analytics.frames import DAY_NS, MINUTE_NS, Integers
+from analytics.arrays import Ints
+from analytics.frames import DAY_NS, MINUTE_NS
 from analytics.ingest.pmu.tabular.clock import NO_TIME
 
 _STEP_BACK_NS = 20 * MINUTE_NS
@@ -22,7 +23,7 @@ class WallClock:
         self._direction = 1
         self._stepped_back: set[int] = set()
 
-    def to_utc(self, wall_ns: Integers) -> Integers:
+    def to_utc(self, wall_ns: Ints) -> Ints:
         """NO_TIME for a time that the clock skips."""
         index = pd.DatetimeIndex(wall_ns.view("datetime64[ns]"))
         early, late = (

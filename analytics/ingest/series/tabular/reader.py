@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from analytics.arrays import Mask
 from analytics.errors import FileError
 from analytics.ingest.series.options import SeriesOptions
-from analytics.ingest.series.raw import FileContent, Label, Mask, RawRows, RawSeries, Refusal, join_columns
+from analytics.ingest.series.raw import FileContent, Label, RawRows, RawSeries, Refusal, join_columns
 from analytics.ingest.series.tabular.columns import Column, list_columns
 from analytics.ingest.series.tabular.grouping import Coder, choose_keys, combine, sort_into_groups
 from analytics.ingest.series.tabular.layout import find_layout

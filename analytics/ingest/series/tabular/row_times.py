@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from analytics.arrays import Mask
 from analytics.ingest.series.options import DAY_SECONDS, SeriesOptions, Stamping
-from analytics.ingest.series.raw import Clock, Mask, Seconds
+from analytics.ingest.series.raw import Clock, Seconds
 from analytics.ingest.series.tabular.columns import Column
 from analytics.ingest.series.tabular.time_columns import (
     PERIOD_NUMBER,

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from analytics.arrays import Mask
 from analytics.ingest.series.options import DAY_SECONDS, Stamping
-from analytics.ingest.series.raw import Mask, RawRows, RawSeries, Refusal, Seconds, refuse_rows, written
+from analytics.ingest.series.raw import RawRows, RawSeries, Refusal, Seconds, refuse_rows, written
 from analytics.ingest.series.timing import stamping
 from analytics.ingest.series.timing.resolution import Steps, find_steps
 from analytics.ingest.series.timing.wall_clock import first_pass, offsets_at, to_utc

@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from analytics.arrays import Mask
 from analytics.ingest.series.options import DAY_SECONDS
-from analytics.ingest.series.raw import Mask, RawRows, Seconds
+from analytics.ingest.series.raw import RawRows, Seconds
 
 
 @dataclass(frozen=True)
