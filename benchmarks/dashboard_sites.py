@@ -31,6 +31,12 @@ def fill(site, series):
         SELECT time, value, copy, seconds, batch_id FROM readings JOIN copies ON original = series_id
         WHERE copy <> original ORDER BY time::date, copy, time;
     """)
+    repeat_night(site, NIGHTS)
+
+
+def repeat_night(site, nights):
+    """Copy a site's one night of results to as many nights up to it, for the subjects in the table `copies`."""
+    site.rows("CREATE TABLE IF NOT EXISTS copies AS SELECT id AS copy, id AS original FROM subjects")
     tables = site.rows("""
         SELECT table_name, array_agg(ARRAY[column_name::text, data_type] ORDER BY ordinal_position)
         FROM information_schema.columns JOIN pg_tables ON (schemaname, tablename) = (table_schema, table_name)
@@ -39,7 +45,7 @@ def fill(site, series):
     """)
     with site.database.connect() as connection:
         for table, columns in tables:
-            _copy_nights(connection, table, columns)
+            _copy_nights(connection, table, columns, nights)
         connection.execute("VACUUM ANALYZE")
 
 
@@ -60,7 +66,7 @@ def _run_one_night(site):
     site.run(*JOBS, day=NIGHT)
 
 
-def _copy_nights(connection, table, columns):
+def _copy_nights(connection, table, columns, nights):
     """Night by night, so that a series' rows lie scattered as nightly runs leave them."""
     shifts = {"date": "{} - %(age)s", "timestamp with time zone": "{} - %(age)s * interval '24 hours'"}
     values = ", ".join(
@@ -70,7 +76,7 @@ def _copy_nights(connection, table, columns):
     connection.execute(
         f"CREATE TEMPORARY TABLE night AS TABLE {table}; DELETE FROM {table}; ANALYZE night, copies"
     )
-    for age in reversed(range(NIGHTS)):
+    for age in reversed(range(nights)):
         query = f"INSERT INTO {table} SELECT {values} FROM night JOIN copies ON original = subject_id ORDER BY copy"
         connection.execute(query, {"age": age})
     connection.execute("DROP TABLE night")

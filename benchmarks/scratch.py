@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
+import psycopg
 
 from analytics.settings import Settings
 from analytics.store.database import Database
-from analytics.store.embedded.server import EmbeddedServer
+from analytics.store.embedded.server import ADMIN, EmbeddedServer
 from analytics.store.schema import upgrade
 from tests.site import COMMAND, Site
 
@@ -62,6 +63,9 @@ class Scratch:
         self._sites += 1
         template = like.database.url.rpartition("/")[2] if like else "gridnight"
         self.server.create_database(f"site_{self._sites}", template=template)
+        # Or the server would write the copy out during a measurement.
+        with psycopg.connect(self.server.url("postgres", ADMIN), autocommit=True) as admin:
+            admin.execute("CHECKPOINT")
         return Site(Database(self.server.url(f"site_{self._sites}")), self.folder)
 
     @contextmanager

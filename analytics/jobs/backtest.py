@@ -8,12 +8,12 @@ from datetime import date
 from typing import Any, cast
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from analytics.arrays import Floats
 from analytics.days import DAY, day_end, day_start, days_between, local_day
 from analytics.errors import NotEnoughDataError, UsageError
 from analytics.jobs.engine.source import Source
+from analytics.jobs.engine.threads import one_thread
 from analytics.jobs.forecast import ForecastSettings, open_night
 from analytics.jobs.forecast_evidence import stations_of
 from analytics.jobs.history import History
@@ -82,7 +82,7 @@ def backtest(
 
     Each is what the forecast job would have issued. `models` defaults to the series' own; "all" is every one.
     """
-    with database.connect() as connection, threadpool_limits(1):
+    with database.connect() as connection, one_thread():
         series = require_subject(connection, name)
         span = reading_span(connection, series.id)
         if span is None:

@@ -12,6 +12,7 @@ from analytics.errors import UsageError
 from analytics.jobs.engine.plan import Plan, Request, plan_stage, share_out
 from analytics.jobs.engine.pool import Pool
 from analytics.jobs.engine.tasks import Outcome, RunContext, Task
+from analytics.jobs.engine.threads import one_thread
 from analytics.jobs.registry import select_jobs, stages
 from analytics.jobs.subject_settings import check_defaults
 from analytics.store.database import Connection, Database
@@ -158,6 +159,7 @@ class Runner:
             return stack.enter_context(closing(Pool(context, self.workers))).run
         from analytics.jobs.engine.execute import Executor
 
+        stack.enter_context(one_thread())
         executor = stack.enter_context(closing(Executor(context)))
         return lambda tasks: (outcome for task in tasks for outcome in executor.run(task))
 

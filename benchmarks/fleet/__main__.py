@@ -2,15 +2,18 @@
 
 import argparse
 import json
+import shutil
 import sys
+import time
 from collections import Counter
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
-from analytics.days import DAY
+from analytics.days import DAY, days_between
 from analytics.jobs.forecast import ForecastSettings
 from analytics.jobs.refits import refit_day
-from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, series_name, station_of
+from benchmarks.dashboard_sites import repeat_night
+from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, load_next_day, series_name, station_of
 from benchmarks.scratch import Cost, Scratch, scratch_server
 from tests.operating import Airflow
 from tests.site import Site
@@ -31,7 +34,16 @@ class Fleet:
         self.scratch, self.size, self._site = scratch, size, scratch.site()
         print(f"\n{size:,} series, {years} years of history", flush=True)
         self.report("ingest", load_fleet(scratch, self._site, size, years))
+        readings = self._site.value("SELECT hypertable_size('readings') / count(*)::float8 FROM readings")
+        print(f"    stored: {readings:.0f} bytes a reading")
         self.report("first night", self.night(self._site, FIRST_NIGHT), self._site, FIRST_NIGHT)
+        models = self._site.value("SELECT pg_total_relation_size('fitted_models')")
+        print(f"    stored: {models / size / 1e3:.0f} kB of fitted models a series")
+
+    def with_past_nights(self, nights: int) -> Site:
+        site = self.copy()
+        repeat_night(site, nights)
+        return site
 
     def copy(self) -> Site:
         return self.scratch.site(like=self._site)
@@ -57,6 +69,7 @@ def size_of(site: Site) -> int:
 
 def steady(fleet: Fleet, _: argparse.Namespace) -> None:
     site, day = fleet.copy(), FIRST_NIGHT + DAY
+    fleet.report("ingest of a day", load_next_day(fleet.scratch, site))
     fleet.report("steady night", fleet.night(site, day), site, day)
     refits = Counter(refit_day(series_name(number), day, REFIT_DAYS) for number in range(fleet.size))
     print(
@@ -76,16 +89,26 @@ def peer(fleet: Fleet, options: argparse.Namespace) -> None:
     ours = sum((fleet.night(site, day, *CORE_JOBS) for day in days), Cost())
     print(f"  {' and '.join(CORE_JOBS)}, {len(days)} nights: {ours}")
     for label, trees in PEER_TREES.items():
-        _peer_night(fleet, site, FIRST_NIGHT, trees, options.peer_python)
-        theirs = sum((_peer_night(fleet, site, day, trees, options.peer_python) for day in days), Cost())
+        _give_peer_its_models(fleet, site, trees, options.peer_python)
+        theirs = sum(
+            (_peer_night(fleet, site, day, trees, options.peer_python, fleet.size) for day in days), Cost()
+        )
         print(f"  the obvious script, {label}: {theirs}")
         print(
             f"    ratio {ours.wall / theirs.wall:.2f}, by CPU {ours.all_cpu / theirs.all_cpu:.2f}", flush=True
         )
 
 
-def _peer_night(fleet: Fleet, site: Site, day: date, trees: dict, python: Path) -> Cost:
-    names = map(series_name, range(fleet.size))
+def _give_peer_its_models(fleet: Fleet, site: Site, trees: dict, python: Path) -> None:
+    """Its first night is not timed, so one series' fit stands for all. Any such fit costs the same to use."""
+    _peer_night(fleet, site, FIRST_NIGHT, trees, python, 1)
+    first, *others = (site.home / "peer_models" / series_name(number) for number in range(fleet.size))
+    for folder in others:
+        shutil.copytree(first, folder, dirs_exist_ok=True)
+
+
+def _peer_night(fleet: Fleet, site: Site, day: date, trees: dict, python: Path, size: int) -> Cost:
+    names = map(series_name, range(size))
     series = [
         (name, station_of(number), day in (FIRST_NIGHT, refit_day(name, day, REFIT_DAYS)))
         for number, name in enumerate(names)
@@ -110,7 +133,7 @@ def backfill(fleet: Fleet, _: argparse.Namespace) -> None:
 def grid(fleet: Fleet, _: argparse.Namespace) -> None:
     site, day = fleet.copy(), FIRST_NIGHT + DAY
     before = size_of(site)
-    fleet.report("ingest of ten PMU-days", sum(load_grid(fleet.scratch, site, [day]), Cost()))
+    fleet.report("ingest of ten PMU-days", load_grid(fleet.scratch, site, day))
     loaded = size_of(site)
     fleet.report("steady night with the PMUs and case118", fleet.night(site, day), site, day)
     print(
@@ -119,31 +142,47 @@ def grid(fleet: Fleet, _: argparse.Namespace) -> None:
 
 
 def airflow(fleet: Fleet, _: argparse.Namespace) -> None:
-    """From the run's start to its end, once the scheduler's own first runs are over."""
+    """From the run's start to its end, between two nights by command. Only Airflow's also writes the report."""
     day = FIRST_NIGHT + DAY
-    direct = fleet.night(fleet.copy(), day)
-    with Airflow(fleet.copy(), {"GRIDNIGHT_SCHEDULE__NIGHTLY_AT": "00:00"}) as scheduler:
+    before = fleet.night(fleet.copy(), day)
+    settings = {
+        "GRIDNIGHT_SCHEDULE__NIGHTLY_AT": "00:00",
+        "AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "1",
+    }
+    with Airflow(fleet.copy(), settings) as scheduler:
         for dag in ("gridnight_nightly", "gridnight_outlook"):
             scheduler.finished("scheduled", dag)
-        run = scheduler.trigger(day=str(day))
-        assert scheduler.outcome(run) == "success"
-        query = (
-            "SELECT extract(epoch FROM end_date - start_date)::float8 FROM airflow.dag_run WHERE run_id = %s"
+        seconds = _seconds_of_run(scheduler, scheduler.trigger(day=str(day)))
+        report = scheduler.site.value(
+            "SELECT duration FROM airflow.task_instance WHERE task_id = 'write_report' ORDER BY end_date DESC LIMIT 1"
         )
-        seconds = scheduler.site.value(query, run)
-    print(f"  steady night: {direct.wall:.1f} s by command, {seconds:.1f} s by Airflow")
-    print(f"    Airflow adds {seconds / direct.wall - 1:.0%}", flush=True)
+    after = fleet.night(fleet.copy(), day)
+    print(f"  steady night by command: {before.wall:.1f} s and {after.wall:.1f} s")
+    print(f"  by Airflow: {seconds:.1f} s, of which the report takes {report:.1f} s")
+    print(f"    Airflow adds {2 * seconds / (before.wall + after.wall) - 1:.0%}", flush=True)
+
+
+def _seconds_of_run(scheduler: Airflow, run: str) -> float:
+    """Asks seldom and on one connection, so as not to slow the run."""
+    query = (
+        "SELECT state, end_date - start_date FROM airflow.dag_run WHERE run_id = %s AND end_date IS NOT NULL"
+    )
+    with scheduler.site.database.connect() as connection:
+        while not (ended := connection.execute(query, [run]).fetchone()):
+            time.sleep(2)
+    assert ended[0] == "success"
+    return ended[1] / timedelta(seconds=1)
 
 
 def history(scratch: Scratch) -> None:
-    costs = []
-    for years in (3, 10):
-        fleet = Fleet(scratch, 2 * REFIT_DAYS, years)
-        costs.append(
-            min((fleet.night(fleet.copy(), FIRST_NIGHT + DAY) for _ in range(3)), key=lambda c: c.all_cpu)
-        )
-        fleet.report("steady night", costs[-1])
-    print(f"Ten years against three: {costs[1].all_cpu / costs[0].all_cpu:.2f} by CPU")
+    """Both sites hold readings and results for all their years. They take turns through a cycle of nights."""
+    fleets = {years: Fleet(scratch, 2 * REFIT_DAYS, years) for years in (3, 10)}
+    sites = [(fleet, fleet.with_past_nights(364 * years)) for years, fleet in fleets.items()]
+    nights = days_between(FIRST_NIGHT + DAY, FIRST_NIGHT + DAY * REFIT_DAYS)
+    rounds = [[fleet.night(site, day) for fleet, site in sites] for day in nights]
+    three, ten = (sum(costs, Cost()) for costs in zip(*rounds, strict=True))
+    print(f"\n{len(nights)} nights with three years stored: {three}\nWith ten: {ten}")
+    print(f"  ratio {ten.wall / three.wall:.2f}, by CPU {ten.all_cpu / three.all_cpu:.2f}")
 
 
 def main() -> None:

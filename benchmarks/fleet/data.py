@@ -92,14 +92,23 @@ def load_fleet(scratch: Scratch, site: Site, size: int, years: int) -> Cost:
     return cost
 
 
-def load_grid(scratch: Scratch, site: Site, nights: list[date]) -> list[Cost]:
-    """case118, and whole days of ten simulated PMUs. Returns the cost of each PMU-day."""
+def load_next_day(scratch: Scratch, site: Site) -> Cost:
+    """One more day of every series in one file, as each night brings."""
+    query = """
+        SELECT replace(series, 'feeder_', '') AS feeder_id, local_time + interval '1 day' AS time, value AS "kW"
+        FROM bi.readings WHERE starts_with(series, 'feeder_') AND time >= %s::date - 1
+    """
+    site.frame(query, LAST_DATA.date()).to_csv(file := scratch.folder / "day.csv", index=False)
+    return scratch.run(site, "ingest", "series", file)
+
+
+def load_grid(scratch: Scratch, site: Site, night: date) -> Cost:
+    """case118, and a whole day of ten simulated PMUs. Returns the cost of the PMUs' files."""
     load_network(site.database, "case118", case118(), source="PYPOWER")
     site.set("case118", f"load={series_name(0)}")
-    file, costs = scratch.folder / "pmu.parquet", []
-    for night in nights:
-        start = pd.Timestamp(night, tz="UTC")
-        fault = Episode("fault", start + timedelta(hours=14), timedelta(milliseconds=200))
-        simulate_pmu(start, timedelta(days=1), [fault]).to_parquet(file)
-        costs += [scratch.run(site, "ingest", "pmu", file, f"--name=pmu_{number}") for number in range(PMUS)]
-    return costs
+    file, start = scratch.folder / "pmu.parquet", pd.Timestamp(night, tz="UTC")
+    fault = Episode("fault", start + timedelta(hours=14), timedelta(milliseconds=200))
+    simulate_pmu(start, timedelta(days=1), [fault]).to_parquet(file)
+    return sum(
+        (scratch.run(site, "ingest", "pmu", file, f"--name=pmu_{number}") for number in range(PMUS)), Cost()
+    )

@@ -76,6 +76,27 @@ def test_a_night_reads_no_more_of_a_longer_history(site, readings_fetched):
     assert fetched[5] == fetched[10]
 
 
+def test_libraries_that_a_job_loads_late_keep_to_one_thread(site):
+    site.add_series("feeder", simulated_load("2024-01-01", 30))
+    site.set("feeder", "patterns.method=kmeans")
+    script = """
+import datetime, os, threadpoolctl
+from analytics.jobs.runner import Progress, Runner
+from analytics.store.database import Database
+
+class Watcher(Progress):
+    def finished(self, outcome):
+        print(*{f"{pool['user_api']}={pool['num_threads']}" for pool in threadpoolctl.threadpool_info()})
+
+runner = Runner(Database(os.environ["GRIDNIGHT_DATABASE_URL"]), progress=Watcher())
+runner.run(["load-patterns"], day=datetime.date(2024, 1, 30))
+print(os.environ["OMP_NUM_THREADS"])
+"""
+    environment = site.environment | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert set(printed.split()) == {"blas=1", "openmp=1", "2"}
+
+
 @pytest.mark.parametrize("command", ["--help", "status"])
 def test_quick_commands_import_no_numerics(site, command):
     arguments = [sys.executable, "-X", "importtime", "-m", "analytics", command]

@@ -7,8 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from threadpoolctl import ThreadpoolController
-
 from analytics.days import day_end
 from analytics.errors import DatabaseError, GridnightError, NotEnoughDataError
 from analytics.jobs.engine.source import Source
@@ -31,7 +29,6 @@ class Executor:
     def __init__(self, context: RunContext) -> None:
         self._context = context
         self._source: Source | None = None
-        self._loaded: set[str] = set()
 
     def close(self) -> None:
         if self._source:
@@ -79,7 +76,7 @@ class Executor:
             job.name, subject.id, step.day, "failed", None, started_at, 0.0, inputs=history.inputs
         )
         try:
-            loaded = self._load(step)
+            loaded = job.load()
             status, result = self._compute(loaded, step, history)
             settings = fingerprint(job, subject, context.defaults, observed_weather=context.observed_weather)
             entry = replace(
@@ -112,14 +109,6 @@ class Executor:
         if undeclared := result.blocks.keys() - set(job.tables):
             raise ValueError(f"the job wrote to {sorted(undeclared)} without declaring it")
         return "ok", result
-
-    def _load(self, step: Step) -> Job:
-        job = step.job.load()
-        if step.job.name not in self._loaded:
-            # One thread a worker: no oversubscription, and sums that are the same on any machine size.
-            ThreadpoolController().limit(limits=1)
-            self._loaded.add(step.job.name)
-        return job
 
 
 def _describe(error: Exception) -> str:

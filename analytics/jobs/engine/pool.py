@@ -15,9 +15,8 @@ from multiprocessing.connection import Pipe, wait
 
 from analytics.errors import DatabaseError
 from analytics.jobs.engine.tasks import Outcome, RunContext, Task
+from analytics.jobs.engine.threads import ONE_THREAD
 from analytics.store.ledger import Entry, commit_unit
-
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class _Worker:
@@ -35,7 +34,7 @@ class _Worker:
                 ],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
             )
         self.pipe.send(context)
 
