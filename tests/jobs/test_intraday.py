@@ -92,7 +92,7 @@ def test_daily_readings_are_skipped_with_the_reason(site):
 
 def test_a_model_that_cannot_run_is_refused_when_it_is_set(town, monkeypatch):
     monkeypatch.setattr(intraday, "find_spec", lambda name: None)
-    with pytest.raises(UsageError, match=r"gru needs PyTorch; install gridnight\[neural\]"):
+    with pytest.raises(UsageError, match="gru needs PyTorch; install Gridnight's extra `neural`"):
         town.set("town", "intraday.models=gru")
     with pytest.raises(UsageError, match="not an intraday model"):
         town.set("town", "intraday.models=rfsrima")
