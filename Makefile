@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench pins
+.PHONY: install demo test lint bench check-install pins
 
 install: .venv/.runtime
 
@@ -19,10 +19,13 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Hours at full size. ARGS="--sizes 100 --parts steady peer" takes minutes.
+# An hour at full size. ARGS="--sizes 100 --parts steady peer" takes minutes.
 bench: .venv/.dev
 	VENV=.venv-peers PYTHON=$(PYTHON) scripts/install.sh -r benchmarks/requirements-fleet.txt
 	$(BIN)/python -m benchmarks.fleet --peer-python .venv-peers/bin/python $(ARGS)
+
+check-install:
+	PYTHON=$(PYTHON) scripts/check-install.sh
 
 # Pin anew after editing the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
 pins: install
