@@ -19,7 +19,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# An hour at full size. ARGS="--sizes 100 --parts steady peer" takes minutes.
+# One to three hours in full. ARGS="--sizes 100 --parts steady peer" takes minutes.
 bench: .venv/.dev
 	VENV=.venv-peers PYTHON=$(PYTHON) scripts/install.sh -r benchmarks/requirements-fleet.txt
 	$(BIN)/python -m benchmarks.fleet --peer-python .venv-peers/bin/python $(ARGS)
