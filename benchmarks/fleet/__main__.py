@@ -4,8 +4,10 @@ import argparse
 import json
 import shutil
 import sys
+import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -17,6 +19,8 @@ from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, load_next_
 from benchmarks.scratch import Cost, Scratch, scratch_server
 from tests.operating import Airflow
 from tests.site import Site
+
+Night = Callable[[date], Cost]
 
 CORE_JOBS = ("load-patterns", "forecast")
 REFIT_DAYS = ForecastSettings().refit_days
@@ -32,6 +36,7 @@ class Fleet:
 
     def __init__(self, scratch: Scratch, size: int, years: int) -> None:
         self.scratch, self.size, self._site = scratch, size, scratch.site()
+        self.nights = max(2, 700 // size)  # of a comparison: short nights are noisy, so they get more
         print(f"\n{size:,} series, {years} years of history", flush=True)
         self.report("ingest", load_fleet(scratch, self._site, size, years))
         readings = self._site.value("SELECT hypertable_size('readings') / count(*)::float8 FROM readings")
@@ -40,10 +45,12 @@ class Fleet:
         models = self._site.value("SELECT pg_total_relation_size('fitted_models')")
         print(f"    stored: {models / size / 1e3:.0f} kB of fitted models a series")
 
-    def with_past_nights(self, nights: int) -> Site:
+    def nightly(self, *arguments: str, past_nights: int = 0) -> Night:
+        """Runs nights on a copy of its own."""
         site = self.copy()
-        repeat_night(site, nights)
-        return site
+        if past_nights:
+            repeat_night(site, past_nights)
+        return lambda day: self.night(site, day, *arguments)
 
     def copy(self) -> Site:
         return self.scratch.site(like=self._site)
@@ -77,49 +84,50 @@ def steady(fleet: Fleet, _: argparse.Namespace) -> None:
     )
 
 
+def in_turns(nights: int, *contenders: Night) -> list[Cost]:
+    """Each one's total. They take turns, night by night, so that a slow spell of the machine hits all."""
+    days = days_between(FIRST_NIGHT + DAY, FIRST_NIGHT + DAY * nights)
+    rounds = [[night(day) for night in contenders] for day in days]
+    return [sum(costs, Cost()) for costs in zip(*rounds, strict=True)]
+
+
 def workers(fleet: Fleet, _: argparse.Namespace) -> None:
-    one, two = (fleet.night(fleet.copy(), FIRST_NIGHT + DAY, f"--workers={count}") for count in (1, 2))
-    print(f"  one worker: {one}\n  two workers: {two}\n    speed-up {one.wall / two.wall:.2f}", flush=True)
+    one, two = in_turns(fleet.nights, fleet.nightly("--workers=1"), fleet.nightly("--workers=2"))
+    print(f"  one worker, {fleet.nights} nights: {one}\n  two workers: {two}")
+    print(f"    speed-up {one.wall / two.wall:.2f}", flush=True)
 
 
 def peer(fleet: Fleet, options: argparse.Namespace) -> None:
-    """Over `--nights` nights, with both refitting the same series on each."""
-    days = [FIRST_NIGHT + DAY * night for night in range(1, options.nights + 1)]
-    site = fleet.copy()
-    ours = sum((fleet.night(site, day, *CORE_JOBS) for day in days), Cost())
-    print(f"  {' and '.join(CORE_JOBS)}, {len(days)} nights: {ours}")
-    for label, trees in PEER_TREES.items():
-        _give_peer_its_models(fleet, site, trees, options.peer_python)
-        theirs = sum(
-            (_peer_night(fleet, site, day, trees, options.peer_python, fleet.size) for day in days), Cost()
-        )
+    scripts = [_peer(fleet, trees, options.peer_python) for trees in PEER_TREES.values()]
+    ours, *others = in_turns(fleet.nights, fleet.nightly(*CORE_JOBS), *scripts)
+    print(f"  {' and '.join(CORE_JOBS)}, {fleet.nights} nights: {ours}")
+    for label, theirs in zip(PEER_TREES, others, strict=True):
         print(f"  the obvious script, {label}: {theirs}")
         print(
             f"    ratio {ours.wall / theirs.wall:.2f}, by CPU {ours.all_cpu / theirs.all_cpu:.2f}", flush=True
         )
 
 
-def _give_peer_its_models(fleet: Fleet, site: Site, trees: dict, python: Path) -> None:
-    """Its first night is not timed, so one series' fit stands for all. Any such fit costs the same to use."""
-    _peer_night(fleet, site, FIRST_NIGHT, trees, python, 1)
-    first, *others = (site.home / "peer_models" / series_name(number) for number in range(fleet.size))
-    for folder in others:
-        shutil.copytree(first, folder, dirs_exist_ok=True)
+def _peer(fleet: Fleet, trees: dict, python: Path) -> Night:
+    """The obvious script, which refits the same series on the same nights."""
+    site, folder = fleet.copy(), Path(tempfile.mkdtemp(dir=fleet.scratch.folder))
+    command = [str(python), str(Path(__file__).with_name("obvious_script.py"))]
+    names = [series_name(number) for number in range(fleet.size)]
 
+    def night(day: date, count: int = fleet.size) -> Cost:
+        series = [
+            (name, station_of(number), day in (FIRST_NIGHT, refit_day(name, day, REFIT_DAYS)))
+            for number, name in enumerate(names[:count])
+        ]
+        plan = {"day": str(day), "workers": fleet.scratch.workers, "trees": trees, "series": series}
+        (folder / "plan.json").write_text(json.dumps(plan))
+        return fleet.scratch.run(site, folder, command=command)
 
-def _peer_night(fleet: Fleet, site: Site, day: date, trees: dict, python: Path, size: int) -> Cost:
-    names = map(series_name, range(size))
-    series = [
-        (name, station_of(number), day in (FIRST_NIGHT, refit_day(name, day, REFIT_DAYS)))
-        for number, name in enumerate(names)
-    ]
-    plan = fleet.scratch.folder / "plan.json"
-    plan.write_text(
-        json.dumps({"day": str(day), "workers": fleet.scratch.workers, "trees": trees, "series": series})
-    )
-    return fleet.scratch.run(
-        site, plan, command=[str(python), str(Path(__file__).with_name("obvious_script.py"))]
-    )
+    # Its first night is not timed, so one series' fit stands for all. Any such fit costs the same to use.
+    night(FIRST_NIGHT, 1)
+    for name in names[1:]:
+        shutil.copytree(folder / names[0], folder / name)
+    return night
 
 
 def backfill(fleet: Fleet, _: argparse.Namespace) -> None:
@@ -177,11 +185,10 @@ def _seconds_of_run(scheduler: Airflow, run: str) -> float:
 def history(scratch: Scratch) -> None:
     """Both sites hold readings and results for all their years. They take turns through a cycle of nights."""
     fleets = {years: Fleet(scratch, 2 * REFIT_DAYS, years) for years in (3, 10)}
-    sites = [(fleet, fleet.with_past_nights(364 * years)) for years, fleet in fleets.items()]
-    nights = days_between(FIRST_NIGHT + DAY, FIRST_NIGHT + DAY * REFIT_DAYS)
-    rounds = [[fleet.night(site, day) for fleet, site in sites] for day in nights]
-    three, ten = (sum(costs, Cost()) for costs in zip(*rounds, strict=True))
-    print(f"\n{len(nights)} nights with three years stored: {three}\nWith ten: {ten}")
+    three, ten = in_turns(
+        REFIT_DAYS, *(fleet.nightly(past_nights=364 * years) for years, fleet in fleets.items())
+    )
+    print(f"\n{REFIT_DAYS} nights with three years stored: {three}\nWith ten: {ten}")
     print(f"  ratio {ten.wall / three.wall:.2f}, by CPU {ten.all_cpu / three.all_cpu:.2f}")
 
 
@@ -190,7 +197,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "history"], default=[*parts, "history"])
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 1000])
-    parser.add_argument("--nights", type=int, default=2)
     parser.add_argument("--peer-python", type=lambda path: Path(path).absolute(), default=sys.executable)
     options = parser.parse_args()
     chosen = [part for name, part in parts.items() if name in options.parts]

@@ -1,7 +1,7 @@
 """The peer: a night of clustering and forecasting as an analyst would script it, a series at a time.
 
-Runs in the environment of benchmarks/requirements-fleet.txt. Its argument is a JSON file with the day, the
-number of workers, and for each series its name, its station and whether tonight is its refit night.
+Runs in the environment of benchmarks/requirements-fleet.txt. Its argument is the folder for its models.
+There, plan.json has the day, the number of workers, and each series' name, station and whether to refit it.
 """
 
 import json
@@ -22,6 +22,7 @@ from sklearn.neighbors import LocalOutlierFactor
 from sqlalchemy import create_engine
 from threadpoolctl import threadpool_limits
 
+FOLDER = Path(sys.argv[1])
 DAY = pd.Timedelta(days=1)
 WINDOW_DAYS, TRAIN_DAYS, RECENT_DAYS = 365, 730, 14
 APPEND = {"schema": "public", "if_exists": "append", "index": False}
@@ -57,7 +58,7 @@ def forecast(name, station, load, end, refit, trees):
     temperature = read(station, load.index[0], end)
     frame = pd.DataFrame({"y": load, "temperature": temperature}).rename_axis("ds").reset_index()
     frame["unique_id"] = name
-    saved = Path("peer_models", name)
+    saved = FOLDER / name
     if refit:
         model = MLForecast(
             LGBMRegressor(n_jobs=1, verbose=-1, **trees),
@@ -89,7 +90,7 @@ def night(end, trees, series):
 
 
 if __name__ == "__main__":
-    plan = json.loads(Path(sys.argv[1]).read_text())
+    plan = json.loads((FOLDER / "plan.json").read_text())
     work = partial(night, pd.Timestamp(plan["day"], tz="UTC") + DAY, plan["trees"])
     work(plan["series"][0])  # alone, since it may create the tables
     engine().dispose()
