@@ -129,9 +129,8 @@ class Airflow:
     def __init__(self, site, env=None):
         self.site, self.port = site, free_port()
         self.address = f"http://127.0.0.1:{self.port}"
-        quick = {"AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.5"}
         self.process = start(
-            site, "scheduler", "--port", self.port, env=quick | (env or {}), stdout=subprocess.PIPE, text=True
+            site, "scheduler", "--port", self.port, env=env, stdout=subprocess.PIPE, text=True
         )
         self.greeting = self.process.stdout.readline() + self.process.stdout.readline()
         assert self.address in self.greeting, self.logs()

@@ -21,6 +21,7 @@ from analytics.store.airflow_metadata import metadata_url
 from analytics.store.database import Database
 
 AIRFLOW = (sys.executable, "-P", "-m", "airflow")
+_LOCAL_EXECUTOR = "gridnight_executor.WaitingExecutor"
 
 
 class AirflowHome:
@@ -58,6 +59,8 @@ class AirflowHome:
         tuning = {
             "core__dags_folder": bundled("dags"),
             "core__parallelism": self.settings.parallelism,
+            # The local executor does the waiting itself.
+            "scheduler__scheduler_idle_sleep_time": 1 if self.settings.schedule.broker_url else 0.05,
             "database__sql_alchemy_pool_size": 3,
             "database__sql_alchemy_max_overflow": 5,
             "dag_processor__parsing_processes": 1,
@@ -73,7 +76,7 @@ class AirflowHome:
             "logging__namespace_levels": "http.access=warning",
         }
         fixed = {
-            "core__executor": "CeleryExecutor" if self.settings.schedule.broker_url else "LocalExecutor",
+            "core__executor": "CeleryExecutor" if self.settings.schedule.broker_url else _LOCAL_EXECUTOR,
             "core__load_examples": False,
             "core__dags_are_paused_at_creation": False,
             "core__auth_manager": "airflow.api_fastapi.auth.managers.simple.simple_auth_manager.SimpleAuthManager",
@@ -110,6 +113,7 @@ class AirflowHome:
     def _for_tasks(self) -> dict[str, str]:
         """Tasks must find the same code, settings and database, whatever folder they run in."""
         search_path = [str(Path(analytics.__file__).parent.parent), os.environ.get("PYTHONPATH")]
+        search_path.append(str(bundled("dags")))  # for the executor
         found = {
             "AIRFLOW_HOME": str(self.folder),
             "AIRFLOW_CONFIG": str(self.folder / "airflow.cfg"),

@@ -13,7 +13,7 @@ def airflow_dags() -> dict[str, Any]:
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     dags = {}
-    for path in sorted(folder.glob("*.py")):
+    for path in sorted(set(folder.glob("*.py")) - set(folder.glob("gridnight_*.py"))):  # those are helpers
         for found in runpy.run_path(str(path)).values():
             if type(found).__name__ == "DAG":
                 dags[found.dag_id] = found

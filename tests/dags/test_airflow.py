@@ -190,6 +190,17 @@ def test_a_failure_turns_a_manual_run_red_after_the_rest_and_is_sent_once(airflo
     assert [len(webhook.alerts(kind)) for kind in ("failed_run", "failed_unit", "failed_file")] == [1, 1, 1]
 
 
+def test_a_task_that_does_not_end_holds_up_no_other_run(airflow):
+    day = YESTERDAY - 4 * DAY
+    airflow.site.rows("UPDATE subjects SET settings = '{}' WHERE name = 'north'")
+    with held_unit(airflow.site, "quality", "east", day) as blocked:
+        held = airflow.trigger(day=str(day))
+        blocked()
+        assert airflow.outcome(airflow.trigger("gridnight_intraday")) == "success"
+        assert "running" in set(airflow.tasks(held).state)
+    assert airflow.outcome(held) == "success"
+
+
 def test_a_scheduled_run_waits_for_its_hour(airflow, webhook):
     ((run, *_),) = airflow.finished("scheduled")
     configure(airflow.site, webhook, nightly_at="23:59:59")
@@ -250,6 +261,7 @@ def test_celery_completes_the_night_after_one_of_two_workers_is_killed(
         "GRIDNIGHT_SCHEDULE__PARALLELISM": "2",
         "GRIDNIGHT_WORKERS": "1",
         "AIRFLOW__CORE__DAGS_FOLDER": str(tmp_path),
+        "AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.5",
         "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "15",
         "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT_DETECTION_INTERVAL": "1",
         "AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL": "1",
