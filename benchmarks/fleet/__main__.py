@@ -5,19 +5,18 @@ import json
 import shutil
 import sys
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 from analytics.days import DAY, days_between
 from analytics.jobs.forecast import ForecastSettings
 from analytics.jobs.refits import refit_day
 from benchmarks.dashboard_sites import repeat_night
+from benchmarks.fleet.by_airflow import airflow_nights
 from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, load_next_day, series_name, station_of
 from benchmarks.scratch import Cost, Scratch, scratch_server
-from tests.operating import Airflow
 from tests.site import Site
 
 Night = Callable[[date], Cost]
@@ -150,36 +149,12 @@ def grid(fleet: Fleet, _: argparse.Namespace) -> None:
 
 
 def airflow(fleet: Fleet, _: argparse.Namespace) -> None:
-    """From the run's start to its end, between two nights by command. Only Airflow's also writes the report."""
-    day = FIRST_NIGHT + DAY
-    before = fleet.night(fleet.copy(), day)
-    settings = {
-        "GRIDNIGHT_SCHEDULE__NIGHTLY_AT": "00:00",
-        "AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "1",
-    }
-    with Airflow(fleet.copy(), settings) as scheduler:
-        for dag in ("gridnight_nightly", "gridnight_outlook"):
-            scheduler.finished("scheduled", dag)
-        seconds = _seconds_of_run(scheduler, scheduler.trigger(day=str(day)))
-        report = scheduler.site.value(
-            "SELECT duration FROM airflow.task_instance WHERE task_id = 'write_report' ORDER BY end_date DESC LIMIT 1"
-        )
-    after = fleet.night(fleet.copy(), day)
-    print(f"  steady night by command: {before.wall:.1f} s and {after.wall:.1f} s")
-    print(f"  by Airflow: {seconds:.1f} s, of which the report takes {report:.1f} s")
-    print(f"    Airflow adds {2 * seconds / (before.wall + after.wall) - 1:.0%}", flush=True)
-
-
-def _seconds_of_run(scheduler: Airflow, run: str) -> float:
-    """Asks seldom and on one connection, so as not to slow the run."""
-    query = (
-        "SELECT state, end_date - start_date FROM airflow.dag_run WHERE run_id = %s AND end_date IS NOT NULL"
-    )
-    with scheduler.site.database.connect() as connection:
-        while not (ended := connection.execute(query, [run]).fetchone()):
-            time.sleep(2)
-    assert ended[0] == "success"
-    return ended[1] / timedelta(seconds=1)
+    """Only Airflow's night also looks into the drop folder, writes the report and raises alerts."""
+    nights = max(6, fleet.nights)  # the difference is small beside the noise
+    with airflow_nights(fleet.copy()) as by_airflow:
+        scheduled, direct = in_turns(nights, by_airflow, fleet.nightly())
+    print(f"  {nights} nights by command: {direct.wall:.1f} s; by Airflow: {scheduled.wall:.1f} s")
+    print(f"    Airflow adds {scheduled.wall / direct.wall - 1:.0%}", flush=True)
 
 
 def history(scratch: Scratch) -> None:
