@@ -40,6 +40,8 @@ def test_sigkill_during_a_backfill_leaves_whole_units_and_no_worker(site, undist
     with held_unit(filled(site), *HELD) as blocked:
         run = start(site, *BACKFILL, "--workers", 2)
         blocked()
+        # The held unit is one worker's first, and the other worker may be slower to start.
+        wait_for(lambda: site.value("SELECT count(*) FROM bi.job_runs"))
         workers = family(run)[1:]
         run.kill()
         run.wait()
