@@ -45,11 +45,15 @@ def family(process):
     return []
 
 
-def kill_family(process):
-    """SIGKILL, as when the machine is lost."""
+def signal_family(process, number):
     for member in family(process):
         with suppress(psutil.NoSuchProcess):
-            member.kill()
+            member.send_signal(number)
+
+
+def kill_family(process):
+    """SIGKILL, as when the machine is lost."""
+    signal_family(process, signal.SIGKILL)
     process.wait()
 
 

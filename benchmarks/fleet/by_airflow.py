@@ -2,14 +2,12 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from signal import SIGCONT, SIGSTOP
 
-import psutil
-
 from benchmarks.scratch import Cost
-from tests.operating import Airflow, family
+from tests.operating import Airflow, signal_family
 from tests.site import Site
 
 
@@ -22,19 +20,13 @@ def airflow_nights(site: Site) -> Iterator[Callable[[date], Cost]]:
             airflow.finished("scheduled", "gridnight_outlook")
 
         def night(day: date) -> Cost:
-            _signal(airflow, SIGCONT)
+            signal_family(airflow.process, SIGCONT)
             seconds = _seconds_of_run(site, airflow.trigger(day=str(day)))
-            _signal(airflow, SIGSTOP)
+            signal_family(airflow.process, SIGSTOP)
             return Cost(wall=seconds)
 
-        _signal(airflow, SIGSTOP)
+        signal_family(airflow.process, SIGSTOP)
         yield night
-
-
-def _signal(airflow: Airflow, number: int) -> None:
-    for member in family(airflow.process):
-        with suppress(psutil.NoSuchProcess):
-            member.send_signal(number)
 
 
 def _seconds_of_run(site: Site, run: str) -> float:

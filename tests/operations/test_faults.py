@@ -3,7 +3,6 @@
 import os
 import signal
 import subprocess
-from contextlib import suppress
 
 import psutil
 import pytest
@@ -11,7 +10,7 @@ import pytest
 from analytics.settings import Settings
 from analytics.store.database import Database
 from analytics.store.embedded.server import EmbeddedServer
-from tests.operating import family, held_unit, kill_family, results, start, wait_for
+from tests.operating import family, held_unit, kill_family, results, signal_family, start, wait_for
 from tests.pmu import assert_stored, simulated
 from tests.site import Site, simulated_load
 
@@ -112,11 +111,9 @@ def test_two_commands_start_one_server_and_a_run_outlives_its_crash(own_server, 
     with held_unit(site, *HELD) as blocked:
         run = start(site, *BACKFILL, "--workers", 2)
         blocked()
-        processes = family(psutil.Process(own_server.pid()))
+        server = psutil.Process(own_server.pid())
         for how in (signal.SIGSTOP, signal.SIGKILL):
-            for process in processes:
-                with suppress(psutil.NoSuchProcess):
-                    process.send_signal(how)
+            signal_family(server, how)
     site.cli("db", "start", env=EMBEDDED)
     assert run.wait() == 0
     assert results(site) == undisturbed
