@@ -1,3 +1,9 @@
 """Gridnight: nightly analytics for power utilities."""
 
+import sys
+
+from analytics.moved import MovedModules
+
 __version__ = "0.1.0"
+
+sys.meta_path.insert(0, MovedModules())

@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from analytics.days import DAY, day_start
-from analytics.jobs.runner import Runner
+from analytics.engine.runner import Runner
 from analytics.readings import Readings
 from benchmarks.forecast_cases import print_row
 from benchmarks.scratch import scratch_server

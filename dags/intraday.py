@@ -13,7 +13,7 @@ SERIES_A_WORKER = 100
 # One task, since starting a task costs more than a step. The next run is the retry.
 @task(retries=0, execution_timeout=timedelta(hours=1))
 def step() -> None:
-    from analytics.jobs.runner import Runner
+    from analytics.engine.runner import Runner
     from analytics.operations.nights import batches
 
     settings, database = open_site()

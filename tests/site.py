@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from analytics.days import DAY, day_start
-from analytics.jobs.runner import Runner
-from analytics.jobs.subject_settings import set_subject
+from analytics.engine.runner import Runner
+from analytics.engine.subject_settings import set_subject
 from analytics.readings import Readings, to_datetime64
 from analytics.store.batches import open_batch
 from analytics.store.database import Database

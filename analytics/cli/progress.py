@@ -8,8 +8,8 @@ from rich import progress as bars
 from rich.console import Console
 
 from analytics.cli.output import say
-from analytics.jobs.engine.tasks import Outcome
-from analytics.jobs.runner import Progress, Summary
+from analytics.engine.runner import Progress, Summary
+from analytics.engine.tasks import Outcome
 
 _SHOWN_PROBLEMS = 10
 _LOG_EVERY_SECONDS = 15

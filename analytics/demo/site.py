@@ -9,14 +9,14 @@ from pypower.case30 import case30
 
 from analytics.days import day_start
 from analytics.demo import gefcom
+from analytics.engine.runner import Progress, Runner, Summary
+from analytics.engine.subject_settings import set_subject
 from analytics.errors import GridnightError
 from analytics.ingest.network.load import load_network
 from analytics.ingest.pmu.load import load_pmu_file
 from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.series.load import load_series
 from analytics.ingest.series.options import SeriesOptions
-from analytics.jobs.runner import Progress, Runner, Summary
-from analytics.jobs.subject_settings import set_subject
 from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
 from analytics.settings import Settings
 from analytics.store.batches import sources_of

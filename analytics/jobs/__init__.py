@@ -1,1 +1,1 @@
-"""One module a job: read, compute, write. `runner` runs them."""
+"""One module a job: read, compute, write. Each has its line in `analytics.registry`."""

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
+from analytics.engine.options import CommaSeparated, JobSettings
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import CommaSeparated, JobSettings
 from analytics.methods.anomalies import Anomalies, find_anomalies
 from analytics.methods.anomalies.search import SEASON_DAYS, Training
 from analytics.readings import Readings

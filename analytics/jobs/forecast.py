@@ -10,11 +10,11 @@ from pydantic import Field
 
 from analytics.arrays import Ints
 from analytics.days import DAY, day_end
+from analytics.engine.evidence import read_evidence, stations_of
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
+from analytics.engine.options import CommaSeparated, JobSettings, SubjectOptions, known_models
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.forecast_evidence import read_evidence, stations_of
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import CommaSeparated, JobSettings, SubjectOptions, known_models
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, RECENT_DAYS, Situation
 from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
 from analytics.methods.forecasting.model import Model, State

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from analytics.days import DAY, day_end, day_start
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
+from analytics.engine.options import CommaSeparated, JobSettings, known_models
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import CommaSeparated, JobSettings, known_models
 from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.forecasting.issue import refusal
 from analytics.methods.forecasting.model import State

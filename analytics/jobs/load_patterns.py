@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
+from analytics.engine.options import JobSettings
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import JobSettings
 from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.patterns import LoadPatterns, PatternOptions, find_patterns
 from analytics.methods.patterns.analysis import ClusterProfile

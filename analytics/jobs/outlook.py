@@ -9,12 +9,12 @@ from pydantic import Field
 
 from analytics.arrays import Floats
 from analytics.days import DAY
+from analytics.engine.evidence import is_temperature, observed_weather_of, read_evidence, stations_of
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
+from analytics.engine.options import CommaSeparated, JobSettings, known_models
 from analytics.errors import NotEnoughDataError
 from analytics.jobs.forecast import interval_seconds, summary
-from analytics.jobs.forecast_evidence import is_temperature, observed_weather_of, read_evidence, stations_of
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import CommaSeparated, JobSettings, known_models
 from analytics.methods.forecasting.inputs import RECENT_DAYS
 from analytics.methods.forecasting.outlook import WEATHER_YEARS, Month, Outlook
 from analytics.methods.forecasting.outlook_models import OUTLOOK_MODELS

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from analytics.days import day_start
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit, columns_of
+from analytics.engine.options import JobSettings
 from analytics.errors import NotEnoughDataError
 from analytics.frames import MEASURED, Signal, Trace, to_ns
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit, columns_of
-from analytics.jobs.options import JobSettings
 from analytics.methods.phasors.clustering import dunn_index
 from analytics.methods.phasors.quality import SignalQuality, completeness_grade
 from analytics.methods.phasors.screening import PmuDay, SignalDay, screen_day

@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import JobSettings
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
+from analytics.engine.options import JobSettings
 from analytics.methods.quality import assess_day
 
 

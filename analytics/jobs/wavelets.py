@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 from pydantic import Field, field_validator
 
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.options import JobSettings
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
+from analytics.engine.options import JobSettings
 from analytics.methods.wavelets.day import study_day
 from analytics.methods.wavelets.transform import reserve_class
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from analytics.days import DAY, day_end, last_ended_day
-from analytics.jobs.registry import JOBS
-from analytics.jobs.subject_settings import is_enabled
+from analytics.engine.subject_settings import is_enabled
 from analytics.operations.nights import due_at, missed_days
+from analytics.registry import JOBS
 from analytics.settings import Settings
 from analytics.store.database import Connection
 from analytics.store.status import (

@@ -10,11 +10,11 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from analytics.days import DAY, days_between, last_ended_day
+from analytics.engine.refits import refit_turn
+from analytics.engine.runner import Runner, Summary
+from analytics.engine.subject_settings import is_enabled
 from analytics.errors import UsageError
-from analytics.jobs.refits import refit_turn
-from analytics.jobs.registry import JOBS, JobEntry, stages
-from analytics.jobs.runner import Runner, Summary
-from analytics.jobs.subject_settings import is_enabled
+from analytics.registry import JOBS, JobEntry, stages
 from analytics.settings import Settings
 from analytics.store.database import Connection, Database
 from analytics.store.status import recent_days

@@ -11,8 +11,8 @@ from datetime import date
 from pathlib import Path
 
 from analytics.days import DAY, days_between
+from analytics.engine.refits import refit_day
 from analytics.jobs.forecast import ForecastSettings
-from analytics.jobs.refits import refit_day
 from benchmarks.dashboard_sites import repeat_night
 from benchmarks.fleet.by_airflow import airflow_nights
 from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, load_next_day, series_name, station_of

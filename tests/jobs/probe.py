@@ -6,8 +6,8 @@ from datetime import timedelta
 
 import numpy as np
 
-from analytics.jobs.job import Job, Result
-from analytics.jobs.options import JobSettings
+from analytics.engine.job import Job, Result
+from analytics.engine.options import JobSettings
 
 TABLE = "CREATE TABLE probe (subject_id integer, as_of date, intervals integer, mean float8, fitted float8)"
 

@@ -6,8 +6,8 @@ from datetime import date
 import pandas as pd
 import pytest
 
+from analytics.backtest import backtest
 from analytics.errors import UsageError
-from analytics.jobs.backtest import backtest
 from tests.simulated_weather import heated_load
 
 FIRST, LAST = date(2023, 3, 22), date(2023, 3, 28)

@@ -8,8 +8,8 @@ from datetime import date
 import pytest
 
 from analytics.days import DAY, day_end, days_between
-from analytics.jobs.engine import source
-from analytics.jobs.refits import refit_day
+from analytics.engine import source
+from analytics.engine.refits import refit_day
 from analytics.store import weather_forecasts
 from tests.simulated_weather import heated_load
 from tests.site import simulated_load
@@ -81,7 +81,7 @@ def test_libraries_that_a_job_loads_late_keep_to_one_thread(site):
     site.set("feeder", "patterns.method=kmeans")
     script = """
 import datetime, os, threadpoolctl
-from analytics.jobs.runner import Progress, Runner
+from analytics.engine.runner import Progress, Runner
 from analytics.store.database import Database
 
 class Watcher(Progress):

@@ -4,9 +4,9 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
+from analytics.engine.runner import Runner
 from analytics.errors import UsageError
 from analytics.jobs import intraday
-from analytics.jobs.runner import Runner
 from tests.site import simulated_load
 
 DAY = date(2023, 11, 5)  # 25 hours long

@@ -9,7 +9,7 @@ import pytest
 
 from analytics.days import days_between
 from analytics.errors import UsageError
-from analytics.jobs.registry import JOBS, JobEntry
+from analytics.registry import JOBS, JobEntry
 from tests.jobs import probe
 from tests.site import simulated_load
 

@@ -4,8 +4,8 @@ from datetime import UTC, date, datetime, time
 import pytest
 
 from analytics.days import DAY, last_ended_day
+from analytics.engine.refits import refit_day
 from analytics.errors import UsageError
-from analytics.jobs.refits import refit_day
 from analytics.operations.nights import Night, batches, due_at, nightly_stages, run_batch
 from analytics.settings import Schedule, Settings
 from tests.site import simulated_load

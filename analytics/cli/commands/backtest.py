@@ -35,7 +35,7 @@ def backtest(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with every score.")] = False,
 ) -> None:
     """Compare day-ahead models over past days. Issued forecasts are left alone."""
-    from analytics.jobs.backtest import backtest as compare
+    from analytics.backtest import backtest as compare
 
     settings, database = open_site()
     found = compare(

@@ -34,7 +34,7 @@ def intraday(
 ) -> None:
     """Forecast the next hours from the latest readings, for the series with intraday.enabled=true."""
     from analytics.cli.progress import say_summary
-    from analytics.jobs.runner import Runner
+    from analytics.engine.runner import Runner
 
     settings, database = open_site()
     runner = Runner(database, settings.subject_defaults)

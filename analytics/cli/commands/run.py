@@ -10,7 +10,7 @@ from analytics.cli.common import Only, day_option, open_site
 from analytics.cli.groups import app
 
 if TYPE_CHECKING:
-    from analytics.jobs.runner import Runner, Summary
+    from analytics.engine.runner import Runner, Summary
 
 Jobs = Annotated[list[str] | None, typer.Argument(metavar="[JOB]...", help="Default: every job that is due.")]
 Force = Annotated[bool, typer.Option("--force", help="Also replace finished units and issued forecasts.")]
@@ -57,7 +57,7 @@ def backfill(
 
 def _run(workers: int | None, work: Callable[["Runner"], "Summary"]) -> None:
     from analytics.cli.progress import say_summary, shown_progress
-    from analytics.jobs.runner import Runner
+    from analytics.engine.runner import Runner
 
     settings, database = open_site()
     with shown_progress() as progress:

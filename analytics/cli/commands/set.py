@@ -18,7 +18,7 @@ def set_settings(
     ] = None,
 ) -> None:
     """Store a subject's settings, and print all that it has."""
-    from analytics.jobs.subject_settings import set_subject
+    from analytics.engine.subject_settings import set_subject
 
     changes = {}
     for pair in pairs or ():

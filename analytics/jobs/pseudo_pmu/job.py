@@ -4,9 +4,9 @@ from functools import lru_cache
 from typing import Any
 
 from analytics.days import day_start
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
 from analytics.jobs.pseudo_pmu.loading import Pattern, read_patterns
 from analytics.jobs.pseudo_pmu.rows import Channels, add_outages, add_snapshots, add_transfers
 from analytics.jobs.pseudo_pmu.settings import GridSettings, buses_of

@@ -8,9 +8,9 @@ import numpy as np
 
 from analytics.arrays import Floats, Ints, Mask, Times
 from analytics.days import DAY, day_end
+from analytics.engine.history import History
+from analytics.engine.job import Unit
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.history import History
-from analytics.jobs.job import Unit
 from analytics.jobs.pseudo_pmu.settings import GridSettings
 from analytics.methods.grid.case import BUS_AREA, Case
 from analytics.methods.grid.loading import Loading, scaled_loading

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.jobs.job import Result, columns_of
+from analytics.engine.job import Result, columns_of
 from analytics.jobs.pseudo_pmu.loading import Pattern
 from analytics.methods.grid.case import Case
 from analytics.methods.grid.limits import Violation, case_limits

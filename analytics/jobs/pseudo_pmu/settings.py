@@ -15,8 +15,8 @@ from pydantic import (
 )
 
 from analytics.arrays import Mask
+from analytics.engine.options import CommaSeparated, JobSettings, SeriesName, named_subject
 from analytics.errors import UsageError
-from analytics.jobs.options import CommaSeparated, JobSettings, SeriesName, named_subject
 from analytics.methods.grid.case import BUS_AREA, Case
 from analytics.methods.grid.case_checks import checked_case
 from analytics.store.networks import version_on

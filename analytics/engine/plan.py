@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 
 from analytics.days import DAY, days_between, last_ended_day
-from analytics.jobs.engine.tasks import RunContext, Step, Task
-from analytics.jobs.registry import JobEntry
-from analytics.jobs.subject_settings import fingerprint, is_enabled
+from analytics.engine.subject_settings import fingerprint, is_enabled
+from analytics.engine.tasks import RunContext, Step, Task
+from analytics.registry import JobEntry
 from analytics.store.database import Connection
 from analytics.store.ledger import State, unit_states
 from analytics.subjects import Subject

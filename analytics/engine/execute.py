@@ -8,13 +8,13 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from analytics.days import day_end
+from analytics.engine.history import History
+from analytics.engine.job import Job, Result, Unit
+from analytics.engine.source import Source
+from analytics.engine.subject_settings import fingerprint, job_settings, subject_options
+from analytics.engine.tasks import Outcome, RunContext, Step, Task
 from analytics.errors import DatabaseError, GridnightError, NotEnoughDataError
-from analytics.jobs.engine.source import Source
-from analytics.jobs.engine.tasks import Outcome, RunContext, Step, Task
-from analytics.jobs.history import History
-from analytics.jobs.job import Job, Result, Unit
-from analytics.jobs.registry import JOBS
-from analytics.jobs.subject_settings import fingerprint, job_settings, subject_options
+from analytics.registry import JOBS
 from analytics.store.database import ConnectionLost
 from analytics.store.ledger import Entry, Status, commit_unit
 from analytics.subjects import Subject

@@ -13,9 +13,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from multiprocessing.connection import Pipe, wait
 
+from analytics.engine.tasks import Outcome, RunContext, Task
+from analytics.engine.threads import ONE_THREAD
 from analytics.errors import DatabaseError
-from analytics.jobs.engine.tasks import Outcome, RunContext, Task
-from analytics.jobs.engine.threads import ONE_THREAD
 from analytics.store.ledger import Entry, commit_unit
 
 
@@ -28,7 +28,7 @@ class _Worker:
                     sys.executable,
                     "-P",
                     "-m",
-                    "analytics.jobs.engine.worker",
+                    "analytics.engine.worker",
                     str(theirs.fileno()),
                     str(os.getpid()),
                 ],

@@ -3,7 +3,7 @@
 from datetime import date
 
 from analytics.days import DAY
-from analytics.jobs.subject_settings import digest
+from analytics.engine.digest import digest
 
 
 def refit_turn(subject: str, every_days: int) -> int:

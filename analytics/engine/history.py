@@ -5,11 +5,11 @@ from datetime import date, datetime, timedelta
 from typing import Any, TypeVar
 
 from analytics.days import DAY, day_end, day_start
+from analytics.engine.digest import digest
+from analytics.engine.refits import refit_day
+from analytics.engine.regular import to_readings
+from analytics.engine.source import Fit, Source
 from analytics.errors import CutOffError, NotEnoughDataError
-from analytics.jobs.engine.regular import to_readings
-from analytics.jobs.engine.source import Fit, Source
-from analytics.jobs.refits import refit_day
-from analytics.jobs.subject_settings import digest
 from analytics.readings import Readings, to_datetime64
 from analytics.store import models
 from analytics.store.database import Connection

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from analytics.engine.history import History
+from analytics.engine.options import SubjectOptions
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.history import History
-from analytics.jobs.options import SubjectOptions
 from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.forecasting.evidence import Evidence
 from analytics.methods.forecasting.inputs import DAYS_AHEAD

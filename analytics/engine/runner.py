@@ -8,13 +8,13 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from analytics.days import last_ended_day, local_day
+from analytics.engine.plan import Plan, Request, plan_stage, share_out
+from analytics.engine.pool import Pool
+from analytics.engine.subject_settings import check_defaults
+from analytics.engine.tasks import Outcome, RunContext, Task
+from analytics.engine.threads import one_thread
 from analytics.errors import UsageError
-from analytics.jobs.engine.plan import Plan, Request, plan_stage, share_out
-from analytics.jobs.engine.pool import Pool
-from analytics.jobs.engine.tasks import Outcome, RunContext, Task
-from analytics.jobs.engine.threads import one_thread
-from analytics.jobs.registry import select_jobs, stages
-from analytics.jobs.subject_settings import check_defaults
+from analytics.registry import select_jobs, stages
 from analytics.store.database import Connection, Database
 from analytics.store.retention import dropped_days
 from analytics.store.subjects import list_subjects, require_subjects
@@ -157,7 +157,7 @@ class Runner:
     ) -> Callable[[list[Task]], Iterator[Outcome]]:
         if self.workers > 1:
             return stack.enter_context(closing(Pool(context, self.workers))).run
-        from analytics.jobs.engine.execute import Executor
+        from analytics.engine.execute import Executor
 
         stack.enter_context(one_thread())
         executor = stack.enter_context(closing(Executor(context)))

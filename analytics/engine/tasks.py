@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
 
-from analytics.jobs.registry import JobEntry
+from analytics.registry import JobEntry
 from analytics.store.database import Database
 from analytics.store.ledger import Status
 from analytics.subjects import Subject

@@ -8,8 +8,8 @@ import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from analytics.engine.execute import Executor
 from analytics.errors import DatabaseError
-from analytics.jobs.engine.execute import Executor
 
 
 def serve(pipe: Connection) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from importlib import import_module
+from typing import Any
 
 from analytics.errors import UsageError
-from analytics.jobs.job import Job
 from analytics.subjects import POWER_KINDS, Subject, SubjectKind
 
 
@@ -57,8 +57,9 @@ class JobEntry:
     opt_in: bool = False
     monthly: bool = False
 
-    def load(self) -> Job:
-        return import_module(self.module, __package__).JOB
+    def load(self) -> Any:
+        """The module's `JOB`, an `analytics.engine.job.Job`."""
+        return import_module(self.module, "analytics.jobs").JOB
 
     def is_due(self, day: date) -> bool:
         return not self.monthly or day.day == calendar.monthrange(day.year, day.month)[1]

@@ -1,17 +1,16 @@
 """Check, store and resolve per-subject settings. A subject's own override the site's."""
 
 import difflib
-import hashlib
-import json
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from analytics.engine.digest import digest
+from analytics.engine.options import OPTION_KEYS, JobSettings, SubjectOptions
 from analytics.errors import UsageError
-from analytics.jobs.options import OPTION_KEYS, JobSettings, SubjectOptions
-from analytics.jobs.registry import JOBS, JobEntry
+from analytics.registry import JOBS, JobEntry
 from analytics.settings import FILE_NAME, explain
 from analytics.store.database import Database
 from analytics.store.subjects import find_subject, require_subject, save_settings
@@ -73,10 +72,6 @@ def fingerprint(entry: JobEntry, subject: Subject, defaults: Values, *, observed
     own = {key: value for key, value in _section(entry.section, values).items() if key != "enabled"}
     shared = {key: values[key] for key in OPTION_KEYS[subject.kind] if key in values}
     return digest([own, shared, observed_weather and entry.reads_observed_weather])
-
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 def _section(section: str, values: Values) -> dict[str, Any]:

@@ -11,19 +11,19 @@ import numpy as np
 
 from analytics.arrays import Floats
 from analytics.days import DAY, day_end, day_start, days_between, local_day
+from analytics.engine.evidence import stations_of
+from analytics.engine.history import History
+from analytics.engine.source import Source
+from analytics.engine.subject_settings import job_settings, subject_options
+from analytics.engine.threads import one_thread
 from analytics.errors import NotEnoughDataError, UsageError
-from analytics.jobs.engine.source import Source
-from analytics.jobs.engine.threads import one_thread
 from analytics.jobs.forecast import ForecastSettings, open_night
-from analytics.jobs.forecast_evidence import stations_of
-from analytics.jobs.history import History
-from analytics.jobs.registry import JOBS
-from analytics.jobs.subject_settings import job_settings, subject_options
 from analytics.methods.forecasting.inputs import DAYS_AHEAD
 from analytics.methods.forecasting.issue import Forecast, Night
 from analytics.methods.forecasting.registry import MODELS, model_named
 from analytics.methods.forecasting.scores import Scores, score
 from analytics.readings import Readings
+from analytics.registry import JOBS
 from analytics.store.database import Database
 from analytics.store.readings import reading_span
 from analytics.store.subjects import require_subject

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from analytics.jobs.options import JobSettings, SubjectOptions
+from analytics.engine.history import History
+from analytics.engine.options import JobSettings, SubjectOptions
 from analytics.subjects import Subject
-
-if TYPE_CHECKING:
-    from analytics.jobs.history import History
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,6 @@ def columns_of(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
 class Job:
     """A job module's `JOB`. Each of its `tables` has the columns subject_id and as_of."""
 
-    run: Callable[[Unit, "History", Any], Result]
+    run: Callable[[Unit, History, Any], Result]
     settings: type[JobSettings]
     tables: tuple[str, ...]

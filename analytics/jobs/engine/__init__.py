@@ -1,1 +1,0 @@
-"""The parts behind the runner: planning, reading up to the cut-off, and worker processes."""
