@@ -2,14 +2,13 @@
 
 import zlib
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date
 from functools import cache
-from importlib import resources
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from analytics.arrays import Days, Floats, Ints, Mask
+from analytics.methods.forecasting.places import home_zone, is_southern, is_summer_time, split_code
 
 SUNDAY = 6
 YEAR_DAYS = 365.25
@@ -46,12 +45,11 @@ class Calendar:
 
     @property
     def southern(self) -> bool:
-        places = _places(self.country, self.zone)
-        return 2 * sum(south for _, south in places) > len(places)
+        return is_southern(self.code, self.zone)
 
     @property
     def country(self) -> str:
-        return (self.code or "").partition("-")[0]
+        return split_code(self.code)[0] if self.code else ""
 
     @property
     def weekend(self) -> tuple[int, ...]:
@@ -80,15 +78,15 @@ class Calendar:
 
     def is_summer_time(self, days: Days) -> Mask:
         """People follow the clock change even where their meters are stamped in UTC or standard time."""
-        zone = _zone_people_live_in(self.country, self.zone)
-        return np.array([_is_summer_time(zone, day) for day in days.tolist()], bool)
+        zone = home_zone(self.code, self.zone)
+        return np.array([is_summer_time(zone, day) for day in days.tolist()], bool)
 
 
 @cache
 def _public_holidays(code: str, year: int) -> dict[date, str]:
     import holidays
 
-    country, _, region = code.partition("-")
+    country, region = split_code(code)
     return dict(holidays.country_holidays(country, subdiv=region or None, years=year, language="en_US"))
 
 
@@ -106,24 +104,3 @@ def _weekend(country: str) -> tuple[int, ...]:
     import holidays
 
     return tuple(holidays.country_holidays(country).weekend)
-
-
-@cache
-def _places(country: str, zone: str) -> list[tuple[str, bool]]:
-    """The zone if it is a place, or else the country's zones, and whether each is south of the equator."""
-    lines = resources.files("tzdata.zoneinfo").joinpath("zone.tab").read_text("utf-8").splitlines()
-    rows = [line.split("\t") for line in lines if not line.startswith("#")]
-    own = [row for row in rows if row[2] == zone] or [row for row in rows if row[0] == country]
-    return [(row[2], row[1].startswith("-")) for row in own]
-
-
-@cache
-def _zone_people_live_in(country: str, zone: str) -> str:
-    names = [name for name, _ in _places(country, zone)]
-    solstices = (date(2005, 6, 21), date(2005, 12, 21))
-    return next((name for name in names if any(_is_summer_time(name, day) for day in solstices)), zone)
-
-
-@cache
-def _is_summer_time(zone: str, day: date) -> bool:
-    return bool(datetime.combine(day, time(12), ZoneInfo(zone)).dst())
