@@ -19,6 +19,7 @@ class NextDay:
     times: Times
     values: Floats
     p90: Floats
+    weather_basis: str
 
 
 @dataclass(frozen=True)
@@ -30,20 +31,24 @@ class Study:
     pmu_buses: list[int]
     channel_buses: list[int]
     channel_branches: list[int]
+    weather_basis: str | None
 
 
 def next_day_forecasts(connection: Connection, series: Subject, as_of: date) -> dict[str, NextDay]:
     """By model, the forecasts made as of a day for the day after it."""
     rows = connection.execute(
         """
-        SELECT model, array_agg(time ORDER BY time), array_agg(value ORDER BY time), array_agg(p90 ORDER BY time)
+        SELECT model, array_agg(time ORDER BY time), array_agg(value ORDER BY time), array_agg(p90 ORDER BY time),
+            min(weather_basis)
         FROM forecasts WHERE subject_id = %s AND as_of = %s AND time >= %s AND time < %s GROUP BY model
         """,
         [series.id, as_of, day_end(as_of, series.timezone), day_end(as_of + DAY, series.timezone)],
     )
     return {
-        model: NextDay(np.array([*map(to_datetime64, times)]), np.array(values, float), np.array(p90, float))
-        for model, times, values, p90 in rows
+        model: NextDay(
+            np.array([*map(to_datetime64, times)]), np.array(values, float), np.array(p90, float), basis
+        )
+        for model, times, values, p90, basis in rows
     }
 
 
@@ -54,7 +59,7 @@ def studies_of_period(
     rows = connection.execute(
         """
         SELECT as_of, ARRAY(SELECT bus FROM network_buses WHERE version_id = studies.version_id ORDER BY position),
-            pmu_buses, channel_buses, channel_branches
+            pmu_buses, channel_buses, channel_branches, weather_basis_of(%(scenario)s, weather_basis)
         FROM grid_studies studies
         WHERE subject_id = %(network)s AND as_of IN (
             SELECT as_of FROM grid_snapshots

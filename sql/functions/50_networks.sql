@@ -41,9 +41,14 @@ BEGIN
         'vm_kv', 'Voltage magnitude, line to line, in kV. NULL where the case has no base voltage.',
         'kind', 'voltage at a bus; reactive or active output of a bus''s generators; thermal flow in a branch.',
         'limit_value', 'The limit, in the row''s unit.',
+        'weather_basis', 'As in bi.forecasts, for the forecasts behind this row: observed if any saw the real weather, else estimated if any was, else forecast. NULL under the actual load.',
         'excess_pct', 'Distance past the limit, as a percentage of the permitted range.'
     ] || columns);
 END $$;
+
+-- A study's weather basis holds for its forecast scenarios only.
+CREATE OR REPLACE FUNCTION weather_basis_of(scenario text, basis text) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN CASE WHEN scenario LIKE 'forecast%' THEN basis END;
 
 CREATE OR REPLACE FUNCTION limit_unit(kind text) RETURNS text LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE kind WHEN 'voltage' THEN 'pu' WHEN 'reactive' THEN 'Mvar' WHEN 'active' THEN 'MW' WHEN 'thermal' THEN 'MVA' END;

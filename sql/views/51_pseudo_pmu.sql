@@ -3,7 +3,8 @@ SELECT subjects.name AS network, scenario, time, as_of,
     CASE WHEN mismatch_pu IS NULL THEN 'diverged' WHEN islanded_buses > 0 THEN 'islanded' ELSE 'solved' END AS status,
     load_mw, loss_mw, loss_mvar, 100 * loss_mw / nullif(load_mw, 0) AS loss_pct, violations, islanded_buses,
     mismatch_pu, loading, outage_branch, version, seconds / 60.0::double precision AS interval_minutes,
-    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date
+    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
 FROM grid_snapshots
 JOIN grid_studies USING (subject_id, as_of)
 JOIN subjects ON subjects.id = subject_id
@@ -24,7 +25,8 @@ CREATE OR REPLACE VIEW bi.bus_voltages AS
 SELECT subjects.name AS network, scenario, time, bus, phasor.vm_pu, phasor.va_deg,
     phasor.vm_pu * base_kv AS vm_kv, buses.name AS bus_name, bus = ANY (pmu_buses) AS has_pmu,
     as_of, loading, outage_branch,
-    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date
+    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
 FROM grid_snapshots snapshots
 JOIN grid_studies USING (subject_id, as_of)
 JOIN subjects ON subjects.id = subject_id
@@ -37,7 +39,7 @@ CALL describe_grid('bi.bus_voltages', 'The voltage of every bus. A dead bus or a
 
 CREATE OR REPLACE VIEW bi.pseudo_pmu_voltages AS
 SELECT network, scenario, time, bus, vm_pu, va_deg, vm_kv, bus_name, as_of, loading, outage_branch,
-    local_time, local_date
+    local_time, local_date, weather_basis
 FROM bi.bus_voltages
 WHERE has_pmu;
 
@@ -47,7 +49,8 @@ CREATE OR REPLACE VIEW bi.pseudo_pmu_currents AS
 SELECT subjects.name AS network, scenario, time, bus, channel.branch, other_bus, channel.i_pu, channel.i_deg,
     channel.i_pu * base_mva * 1000 / (sqrt(3) * base_kv) AS i_a, buses.name AS bus_name,
     as_of, loading, outage_branch,
-    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date
+    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
 FROM grid_snapshots snapshots
 JOIN grid_studies USING (subject_id, as_of)
 JOIN subjects ON subjects.id = subject_id

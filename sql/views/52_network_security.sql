@@ -3,8 +3,11 @@ SELECT subjects.name AS network, scenario, time, found.kind,
     CASE WHEN found.kind <> 'thermal' THEN element END AS bus,
     CASE WHEN found.kind = 'thermal' THEN element END AS branch,
     value, limit_value, limit_unit(found.kind) AS unit, excess_pct, as_of,
-    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date
-FROM grid_violations found JOIN subjects ON subjects.id = subject_id;
+    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
+FROM grid_violations found
+JOIN grid_studies USING (subject_id, as_of)
+JOIN subjects ON subjects.id = subject_id;
 
 CALL describe_grid('bi.limit_violations', 'Every limit of the case that a stored power flow breaks.',
     'value', 'The voltage, the generators'' output, or the larger of the flows at the branch''s ends.');
@@ -12,7 +15,8 @@ CALL describe_grid('bi.limit_violations', 'Every limit of the case that a stored
 CREATE OR REPLACE VIEW bi.outages AS
 SELECT subjects.name AS network, scenario, as_of, as_of + (scenario <> 'actual')::integer AS local_date,
     rank, branch, from_bus, to_bus, status, severity, violations, intervals, diverged_intervals,
-    islanded_buses, lost_load_mw, lost_generation_mw
+    islanded_buses, lost_load_mw, lost_generation_mw,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
 FROM grid_outages
 JOIN grid_studies USING (subject_id, as_of)
 JOIN network_branches USING (version_id, branch)
@@ -35,8 +39,11 @@ SELECT subjects.name AS network, scenario, outage_branch, time, found.kind,
     CASE WHEN found.kind <> 'thermal' THEN element END AS bus,
     CASE WHEN found.kind = 'thermal' THEN element END AS branch,
     value, limit_value, limit_unit(found.kind) AS unit, excess_pct, intervals, as_of,
-    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date
-FROM grid_outage_violations found JOIN subjects ON subjects.id = subject_id;
+    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
+FROM grid_outage_violations found
+JOIN grid_studies USING (subject_id, as_of)
+JOIN subjects ON subjects.id = subject_id;
 
 CALL describe_grid('bi.outage_violations', 'Each limit that an outage breaks or worsens, at the day''s worst interval.',
     'value', 'The voltage, the generators'' output, or the larger of the flows at the branch''s ends.',
@@ -47,8 +54,11 @@ SELECT subjects.name AS network, scenario, time, source, sink, transfer_mw, bind
     CASE WHEN binding <> 'thermal' THEN element END AS bus,
     CASE WHEN binding = 'thermal' THEN element END AS branch,
     limit_value, limit_unit(binding) AS unit, already_violated, as_of,
-    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date
-FROM grid_transfers JOIN subjects ON subjects.id = subject_id;
+    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
+FROM grid_transfers
+JOIN grid_studies USING (subject_id, as_of)
+JOIN subjects ON subjects.id = subject_id;
 
 CALL describe_grid('bi.transfer_limits', 'The largest added transfer in each interval, and what stops it.',
     'source', 'The areas and buses whose generators rise.',
@@ -65,7 +75,8 @@ SELECT subjects.name AS network, scenario, as_of, as_of + (scenario <> 'actual')
         AS is_n1_secure,
     intervals, diverged_intervals, violated_intervals, peak_load_mw, loss_mwh,
     outages, insecure_outages, worst_outage_branch,
-    voltage_violations, reactive_violations, active_violations, thermal_violations
+    voltage_violations, reactive_violations, active_violations, thermal_violations,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
 FROM grid_studies studies
 JOIN subjects ON subjects.id = subject_id
 CROSS JOIN LATERAL (

@@ -52,6 +52,32 @@ def test_tomorrow_is_solved_for_that_nights_forecast_and_its_p90(site):
     assert found.used.to_numpy() == pytest.approx(found.due.to_numpy())
 
 
+def test_every_row_that_an_observed_weather_forecast_reached_says_so(site):
+    studies = (
+        "grid.contingencies=true",
+        "grid.outages=1",
+        "grid.transfer_source=bus:2",
+        "grid.transfer_sink=1",
+    )
+    add_network(site, ieee_fields("case14"), simulated_load("2021-05-01", 35, level=800), *studies)
+    site.add_series("air", simulated_load("2021-05-01", 35, level=15), kind="temperature")
+    site.set("demand", "weather=air", "forecast.models=baseline")
+    views = site.rows(
+        "SELECT table_name FROM information_schema.columns WHERE table_schema = 'bi' AND column_name = 'scenario'"
+    )
+    assert len(views) >= 10
+    for observed, basis in ((True, "observed"), (False, "estimated")):
+        site.backfill("forecast", "pseudo-pmu", first=DAY, last=DAY, observed_weather=observed)
+        for (view,) in views:
+            found = site.rows(
+                f"SELECT DISTINCT scenario LIKE 'forecast%', weather_basis FROM bi.{view} ORDER BY 1"
+            )
+            assert found == [(False, None), (True, basis)], view
+        period = "--from=2021-06-02", "--to=2021-06-02"
+        done = site.cli("export", "net", *period, "--scenario=forecast", "--out=net.csv")
+        assert ("observed weather" in done.stderr) == observed
+
+
 def test_real_pmus_are_compared_in_per_unit_and_against_a_reference_bus(site):
     fields = ieee_fields("case9")
     add_network(site, fields, hourly(DAY, [1000, 1000]), "grid.reactive_limits=false")

@@ -27,10 +27,13 @@ def export(
     seed: Annotated[int, typer.Option(min=0, help="Seed of the noise.")] = 0,
 ) -> None:
     """Write a period's pseudo-PMU phasors, a column a signal, as `ingest pmu` reads them."""
-    from analytics.jobs.pseudo_pmu.export import Export, export_phasors
+    from analytics.jobs.pseudo_pmu.export import Export, days_with_observed_weather, export_phasors
 
     request = Export(
         network, first, last, scenario=scenario, all_buses=all_buses, noise_pct=noise_pct, seed=seed
     )
-    frames, signals = export_phasors(open_site()[1], request, out)
+    database = open_site()[1]
+    frames, signals = export_phasors(database, request, out)
     say(f"Wrote {frames:,} frames of {signals:,} simulated signals to {out}.")
+    if days := days_with_observed_weather(database, request):
+        say(f"The forecasts of {days:,} of its days were made with the observed weather.", style="yellow")

@@ -69,6 +69,14 @@ def export_phasors(database: Database, request: Export, path: Path) -> tuple[int
         return _write(path, schema, days), len(names)
 
 
+def days_with_observed_weather(database: Database, request: Export) -> int:
+    """How many of the export's days rest on a forecast that saw the real weather. A file cannot say so."""
+    with database.snapshot() as connection:
+        network = require_subject(connection, request.network, "network")
+        studies = studies_of_period(connection, network, request.scenario, request.first, request.last)
+    return sum(study.weather_basis == "observed" for study in studies)
+
+
 def _nothing_to_export(connection: Connection, network: Subject, request: Export) -> str:
     stored = [
         f"{scenario} from {local_day(first, network.timezone)} to {local_day(last, network.timezone)}"

@@ -26,7 +26,8 @@ def run(unit: Unit, history: History, settings: GridSettings) -> Result:
     patterns, notes = read_patterns(unit, history, settings, case)
 
     result = Result()
-    channels = _place(result, history, version, case, settings)
+    basis = next(filter(None, (pattern.weather_basis for pattern in patterns.values())), None)
+    channels = _place(result, history, version, case, settings, weather_basis=basis)
     solver = PowerFlow(case, reactive_limits=settings.reactive_limits)
     intact = {name: solver.solve(pattern.loading) for name, pattern in patterns.items()}
     for name, flows in intact.items():
@@ -61,7 +62,7 @@ def _version_in_force(unit: Unit, history: History) -> Version:
 
 
 def _place(
-    result: Result, history: History, version: Version, case: Case, settings: GridSettings
+    result: Result, history: History, version: Version, case: Case, settings: GridSettings, **study: Any
 ) -> Channels:
     placements = _placements(
         case,
@@ -90,6 +91,7 @@ def _place(
         real_pmu_ids=[[history.find(name).id for name in settings.real_pmus.values()]],
         real_pmu_signals=[[settings.real_signals.get(bus) for bus in settings.real_pmus]],
         **channels.columns(),
+        **study,
     )
     return channels
 

@@ -19,6 +19,8 @@ from analytics.store.network_results import NextDay, next_day_forecasts
 
 PEAK_WINDOW_DAYS = 365
 PREFERRED_MODELS = ("blend", "rfsrima")
+# A study takes the first of these that any of its forecasts has.
+WEATHER_BASES = ("observed", "estimated", "forecast")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Pattern:
     times: Times
     seconds: Ints
     loading: Loading
+    weather_basis: str | None = None
 
 
 def read_patterns(
@@ -58,13 +61,14 @@ def read_patterns(
     if lacking := [name for name, forecast in forecasts.items() if forecast is None]:
         notes.append(f"no {settings.forecast_model or 'load'} forecast of {', '.join(lacking)}")
     else:
+        basis = min((found.weather_basis for found in forecasts.values() if found), key=WEATHER_BASES.index)
         for scenario, column in (("forecast", "values"), ("forecast_p90", "p90")):
             loads = {
                 name: replace(years[name], times=forecast.times, values=getattr(forecast, column))
                 for name, forecast in forecasts.items()
                 if forecast
             }
-            patterns[scenario] = pattern(loads, tomorrow_end)
+            patterns[scenario] = replace(pattern(loads, tomorrow_end), weather_basis=basis)
     patterns = {scenario: found for scenario, found in patterns.items() if len(found.times)}
     if not patterns:
         raise NotEnoughDataError(f"no interval of {unit.day} has a reading of {' and '.join(followers)}")
