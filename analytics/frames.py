@@ -131,3 +131,12 @@ class Signal:
     phase: str | None = None
     nominal: float | None = None
     nominal_stated: bool = False
+
+    @property
+    def is_unbalance(self) -> bool:
+        """A negative or zero sequence, which is healthy near zero. A `V2` with a nominal value is a second phase."""
+        return self.phase in ("negative", "zero") and not self.nominal
+
+
+TIME_QUALITY = Signal("time_quality", "other")
+"""C37.118's code for the clock: 0 is locked, 1 to 11 are within 1 ns to 10 s, and 15 is a fault."""

@@ -190,3 +190,77 @@ def test_a_capture_cut_short_keeps_its_whole_packets(read, tmp_path):
     found = read(content + b"\1\2\3")
     assert numbers(found) == [0]
     assert "cut off" in only(Note, found)[0].text
+
+
+def udp(host, payload, port=4713):
+    datagram = dpkt.udp.UDP(sport=port, dport=5000, data=payload)
+    return dpkt.ip.IP(p=17, src=bytes([10, 0, 0, host]), data=datagram)
+
+
+def volts_by_pmu(items):
+    return {rows.pmu: (round(values(rows)["VA_mag"]), len(rows)) for rows in only(Rows, items)}
+
+
+@pytest.mark.parametrize(
+    ("station", "host", "names"),
+    [
+        ("South", 2, ("North", "South")),
+        ("South", 1, ("North", "South")),
+        ("North", 2, ("North_10.0.0.1", "North_10.0.0.2")),
+    ],
+)
+def test_streams_that_share_an_idcode_keep_their_own_configurations(read, tmp_path, station, host, names):
+    first, second = Pmu(floats=False), Pmu(floats=False, volts_per_bit=2, station=station)
+    packets = [udp(1, first.config()), udp(host, second.config(), 4714)]
+    for number in range(3):
+        packets += [udp(1, first.data(number)), udp(host, second.data(number, volts=60_000), 4714)]
+    found = volts_by_pmu(read(capture(tmp_path, packets)))
+    assert found == {names[0]: (200_000, 3), names[1]: (60_000, 3)}
+
+
+def test_data_borrows_a_configuration_from_its_own_sender_only(read, tmp_path):
+    packets = [udp(1, CONFIG, 4712), udp(1, FRAMES[0]), udp(2, FRAMES[1])]
+    found = read(capture(tmp_path, packets))
+    assert (numbers(found), len(only(Refusal, found))) == ([0], 1)
+    (tmp_path / "config.bin").write_bytes(CONFIG)
+    assert numbers(read(capture(tmp_path, packets[2:]), config=tmp_path / "config.bin")) == [1]
+
+
+def pcapng_section(order, links, packets):
+    def block(kind, body):
+        body += bytes(-len(body) % 4)
+        size = struct.pack(order + "I", len(body) + 12)
+        return struct.pack(order + "I", kind) + size + body + size
+
+    blocks = [block(0x0A0D0D0A, struct.pack(order + "IHHq", 0x1A2B3C4D, 1, 0, -1))]
+    blocks += [block(1, struct.pack(order + "HHI", link, 0, 0)) for link in links]
+    blocks += [block(6, struct.pack(order + "5I", at, 0, 0, len(raw), len(raw)) + raw) for at, raw in packets]
+    return b"".join(blocks)
+
+
+def test_each_interface_of_each_pcapng_section_has_its_own_link_type(read):
+    ethernet = bytes(dpkt.ethernet.Ethernet(data=udp(1, CONFIG + FRAMES[0])))
+    first = pcapng_section("<", [189, 1, 101], [(0, b"usb"), (1, ethernet), (2, bytes(udp(1, FRAMES[1])))])
+    second = pcapng_section(">", [113], [(0, bytes(16) + bytes(udp(1, FRAMES[2])))])
+    found = read(first + second)
+    assert numbers(found) == [0, 1, 2]
+    assert "link type 189" in only(Note, found)[0].text
+    assert numbers(read(first + second[:-9])) == [0, 1]
+    with pytest.raises(FileError, match="link type 189"):
+        read(pcapng_section("<", [189], [(0, b"usb")]))
+
+
+def test_a_third_configuration_scales_float_phasors_and_says_so(read):
+    body = PMU.third_body().replace(struct.pack(">ff", 1, 0), struct.pack(">ff", 2, 0.5), 1)
+    note, rows = read(PMU.frame(5, b"\0\0" + body) + FRAMES[0])
+    assert (values(rows)["VA_mag"], values(rows)["VA_ang"]) == (400_000, 0)
+    assert "float phasors" in note.text
+
+
+def test_the_time_quality_is_kept_once_the_clock_is_not_locked(read):
+    (rows,) = read(CONFIG + FRAMES[0] + PMU.frame(0, FRAMES[1][14:-2], SOC + 1, 0x27 << 24))
+    assert (rows.signals[-1].name, rows.values[-1].tolist(), numbers([rows])) == (
+        "time_quality",
+        [0, 7],
+        [0, 30],
+    )

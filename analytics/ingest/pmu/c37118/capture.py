@@ -4,7 +4,7 @@ import heapq
 import struct
 from collections.abc import Hashable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import dpkt
 
@@ -18,6 +18,16 @@ _SEQUENCE_SPACE = 2**32
 _ETHERNET = 1
 # For other link types, the bytes before the IP header: loopback, raw IP and Linux "any" captures.
 _LINK_HEADER_BYTES = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20}
+# Kinds of pcapng block. Those that hold a packet have the layout of its interface and its captured length.
+_SECTION, _INTERFACE, _SIMPLE_PACKET = 0x0A0D0D0A, 1, 3
+_PACKET_HEADS = {2: "H10xI4x", 6: "I8xI4x"}
+
+
+class Flow(NamedTuple):
+    """One direction between two ports. Frames from a raw file have the empty flow."""
+
+    sender: bytes = b""
+    rest: tuple[object, ...] = ()
 
 
 class _TcpFlow:
@@ -42,9 +52,8 @@ class _TcpFlow:
         return b"".join(ready)
 
 
-def payloads(path: Path, file: IO[bytes]) -> Iterator[tuple[Hashable, bytes] | Note]:
-    """Yield (flow, bytes), where a flow is one direction between two ports."""
-    flows: dict[Hashable, _TcpFlow] = {}
+def payloads(path: Path, file: IO[bytes]) -> Iterator[tuple[Flow, bytes] | Note]:
+    flows: dict[Flow, _TcpFlow] = {}
     fragments: dict[Hashable, dict[int, Any]] = {}
     for packet in _ip_packets(path, file):
         if isinstance(packet, Note):
@@ -53,7 +62,7 @@ def payloads(path: Path, file: IO[bytes]) -> Iterator[tuple[Hashable, bytes] | N
         segment = _defragmented(packet, fragments) if _is_fragment(packet) else packet.data
         if not isinstance(segment, dpkt.tcp.TCP | dpkt.udp.UDP):
             continue
-        flow = (packet.src, segment.sport, packet.dst, segment.dport, type(segment).__name__)
+        flow = Flow(packet.src, (segment.sport, packet.dst, segment.dport, type(segment)))
         if isinstance(segment, dpkt.udp.UDP):
             yield flow, bytes(segment.data)
         elif segment.flags & dpkt.tcp.TH_SYN:
@@ -67,23 +76,50 @@ def payloads(path: Path, file: IO[bytes]) -> Iterator[tuple[Hashable, bytes] | N
 
 
 def _ip_packets(path: Path, file: IO[bytes]) -> Iterator[Any]:
+    count, links = 0, set()
     try:
-        reader = dpkt.pcap.UniversalReader(file)
-    except (ValueError, dpkt.Error, struct.error):
-        raise FileError(path, "the capture's header is damaged. Save it again as pcap or pcapng.") from None
-    link = reader.datalink()
-    if link != _ETHERNET and link not in _LINK_HEADER_BYTES:
-        raise FileError(
-            path, f"link type {link} is not Ethernet or IP. Export the stream's raw bytes instead."
-        )
-    count = 0
-    try:
-        for _, raw in reader:
+        for link, raw in _link_packets(file):
             count += 1
+            links.add(link)
             if (packet := _ip_packet(raw, link)) is not None:
                 yield packet
-    except (ValueError, dpkt.Error, struct.error, MemoryError):
+    except (ValueError, IndexError, dpkt.Error, struct.error, MemoryError):
+        if not count:
+            raise FileError(
+                path, "the capture's start is damaged. Save it again as pcap or pcapng."
+            ) from None
         yield Note(f"the capture is cut off or damaged after packet {count:,}")
+    unknown = links - {_ETHERNET, *_LINK_HEADER_BYTES}
+    for link in sorted(unknown):
+        cause = f"link type {link} is not Ethernet or IP"
+        if unknown == links:
+            raise FileError(path, f"{cause}. Export the stream's raw bytes instead.")
+        yield Note(f"{cause}, so its packets were passed over")
+
+
+def _link_packets(file: IO[bytes]) -> Iterator[tuple[int, bytes]]:
+    """Each packet with its link type. dpkt's pcapng reader would give all of them the first interface's."""
+    is_pcapng = int.from_bytes(file.read(4)) == _SECTION
+    file.seek(0)
+    if not is_pcapng:
+        reader = dpkt.pcap.Reader(file)
+        yield from ((reader.datalink(), raw) for _, raw in reader)
+        return
+    order, links = "<", list[int]()
+    while head := file.read(12):
+        if int.from_bytes(head[:4]) == _SECTION:
+            order, links = ">" if head[8] == 0x1A else "<", []
+        kind, size = struct.unpack_from(order + "II", head)
+        body = head[8:] + file.read(max(0, size - 12))
+        if len(body) != size - 8 or body[-4:] != head[4:8]:
+            raise ValueError("a block does not end with its length")
+        if kind == _INTERFACE:
+            links += struct.unpack_from(order + "H", body)
+        elif kind == _SIMPLE_PACKET:
+            yield links[0], body[4:-4]
+        elif kind in _PACKET_HEADS:
+            interface, length = struct.unpack_from(order + _PACKET_HEADS[kind], body)
+            yield links[interface], body[20 : 20 + length]
 
 
 def _ip_packet(raw: bytes, link: int) -> Any:
@@ -93,7 +129,7 @@ def _ip_packet(raw: bytes, link: int) -> Any:
         else:
             raw = raw[_LINK_HEADER_BYTES[link] :]
             packet = dpkt.ip6.IP6(raw) if raw[0] >> 4 == 6 else dpkt.ip.IP(raw)
-    except (dpkt.Error, struct.error, IndexError, AttributeError):
+    except (dpkt.Error, struct.error, LookupError, AttributeError):
         return None
     return packet if isinstance(packet, dpkt.ip.IP | dpkt.ip6.IP6) else None
 

@@ -50,6 +50,11 @@ class Station:
         return bool(self.format & 1)
 
     @property
+    def scales_floats(self) -> bool:
+        """CFG-2's factors are for integers alone. CFG-3's hold for floats too, and are then usually 1 and 0."""
+        return bool(self.format & 2) and any(own.scale != 1 or own.angle_offset_rad for own in self.phasors)
+
+    @property
     def dtype(self) -> np.dtype:
         phasor, analog, frequency = (">f4" if self.format & bit else ">i2" for bit in (2, 4, 8))
         return np.dtype(

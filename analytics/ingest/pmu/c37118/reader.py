@@ -2,16 +2,20 @@
 
 import gzip
 import zlib
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from ipaddress import ip_address
+from itertools import repeat
 from pathlib import Path
 from typing import IO, cast
 
 import numpy as np
 
 from analytics.errors import FileError
+from analytics.frames import TIME_QUALITY
 from analytics.ingest.pmu.c37118 import capture
-from analytics.ingest.pmu.c37118.config import Config, ConfigError, body_of, parse_config
+from analytics.ingest.pmu.c37118.capture import Flow
+from analytics.ingest.pmu.c37118.config import Config, ConfigError, Station, body_of, parse_config
 from analytics.ingest.pmu.c37118.decoding import decode_station, distinct, stamps_of
 from analytics.ingest.pmu.c37118.framing import (
     CFG1,
@@ -61,22 +65,22 @@ def recognises(path: Path) -> bool:
 def read(path: Path, options: PmuOptions) -> Iterator[Item]:
     decoder = _Decoder(path, options)
     if options.config:
-        for frame in _frames(options.config):
+        for flow, frame in _frames(options.config):
             if isinstance(frame, bytes) and frame_type(frame) != DATA:
-                yield from decoder.take(frame)
-    for frame in _frames(path):
+                yield from decoder.take(flow, frame)
+    for flow, frame in _frames(path):
         if isinstance(frame, Note):
             yield frame
         elif isinstance(frame, Damage):
             yield Refusal(
                 decoder.count + 1, "damaged bytes: no frame with a correct CRC", frame.content.hex()
             )
-        elif not decoder.queue_data(frame):
-            yield from decoder.take(frame)
+        elif not decoder.queue_data(flow, frame):
+            yield from decoder.take(flow, frame)
     yield from decoder.finish()
 
 
-def _frames(path: Path) -> Iterator[bytes | Damage | Note]:
+def _frames(path: Path) -> Iterator[tuple[Flow, bytes | Damage | Note]]:
     try:
         with _open(path) as file:
             is_capture = file.read(4) in capture.MAGICS
@@ -86,27 +90,27 @@ def _frames(path: Path) -> Iterator[bytes | Damage | Note]:
                 return
             framer = Framer()
             while piece := file.read(READ_BYTES):
-                yield from framer.feed(piece)
-            yield from framer.feed(b"", last=True)
+                yield from zip(repeat(Flow()), framer.feed(piece))
+            yield from zip(repeat(Flow()), framer.feed(b"", last=True))
     except (OSError, EOFError, zlib.error) as error:
         raise FileError(path, f"cannot be read ({error}). Check the path, or copy the file again.") from None
 
 
-def _captured_frames(path: Path, file: IO[bytes]) -> Iterator[bytes | Damage | Note]:
-    framers: dict[Hashable, Framer] = {}
-    carries_frames: set[Hashable] = set()
+def _captured_frames(path: Path, file: IO[bytes]) -> Iterator[tuple[Flow, bytes | Damage | Note]]:
+    framers: dict[Flow, Framer] = {}
+    carries_frames: set[Flow] = set()
 
-    def cut(flow: Hashable, piece: bytes, last: bool) -> Iterator[bytes | Damage]:
+    def cut(flow: Flow, piece: bytes, last: bool) -> Iterator[tuple[Flow, bytes | Damage]]:
         for found in framers[flow].feed(piece, last=last):
             if isinstance(found, bytes):
                 carries_frames.add(flow)
             # Other traffic in the capture is not damage.
             if flow in carries_frames:
-                yield found
+                yield flow, found
 
     for item in capture.payloads(path, file):
         if isinstance(item, Note):
-            yield item
+            yield Flow(), item
         elif item[0] in framers or SYNC in item[1]:
             framers.setdefault(item[0], Framer())
             yield from cut(*item, last=False)
@@ -116,10 +120,11 @@ def _captured_frames(path: Path, file: IO[bytes]) -> Iterator[bytes | Damage | N
 
 @dataclass
 class _Stream:
-    """The frames of one IDCODE that are not decoded yet, with their numbers in the file."""
+    """The frames of one IDCODE in one flow that are not decoded yet, with their numbers in the file."""
 
+    sender: bytes
+    id_code: bytes
     config: Config | None = None
-    size: int = 0
     is_capability: bool = False
     frames: list[bytes] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)
@@ -129,15 +134,14 @@ class _Stream:
 class _Decoder:
     def __init__(self, path: Path, options: PmuOptions) -> None:
         self.path, self.options = path, options
-        self.streams: dict[bytes, _Stream] = {}
+        self.streams: dict[tuple[Flow, bytes], _Stream] = {}
         self.count = self.queued_bytes = self.decoded = 0
-        self.first_station: tuple[str, int] | None = None
-        self.several: bool | None = None
+        self.names: dict[tuple[str, int, bytes, bytes], str] = {}
 
-    def queue_data(self, frame: bytes) -> bool:
+    def queue_data(self, flow: Flow, frame: bytes) -> bool:
         """The quick way for a data frame. False if the frame needs `take`."""
         self.count += 1
-        stream = self.streams.get(frame[4:6])
+        stream = self.streams.get((flow, frame[4:6]))
         if frame[1] >> 4 != DATA or stream is None or self.queued_bytes > DECODE_BYTES:
             return False
         self._queue(stream, frame)
@@ -148,8 +152,8 @@ class _Decoder:
         stream.numbers.append(self.count)
         self.queued_bytes += len(frame)
 
-    def take(self, frame: bytes) -> Iterator[Item]:
-        stream = self.streams.setdefault(frame[4:6], _Stream())
+    def take(self, flow: Flow, frame: bytes) -> Iterator[Item]:
+        stream = self.streams.setdefault((flow, frame[4:6]), _Stream(flow.sender, frame[4:6]))
         if frame_type(frame) == DATA:
             self._queue(stream, frame)
             if self.queued_bytes > DECODE_BYTES:
@@ -174,8 +178,10 @@ class _Decoder:
             return
         config = parse_config(body, third=kind == CFG3)
         if config != stream.config and stream.config and not stream.is_capability:
-            yield from self._decode(stream, keep_misfits=True)
-        stream.config, stream.size, stream.is_capability = config, config.dtype.itemsize, kind == CFG1
+            for other in self.streams.values():
+                if self._described_by(other) is stream:
+                    yield from self._decode(other, keep_misfits=True)
+        stream.config, stream.is_capability = config, kind == CFG1
 
     def finish(self) -> Iterator[Item]:
         if not any(stream.config for stream in self.streams.values()):
@@ -197,43 +203,65 @@ class _Decoder:
                 yield from self._decode(stream, keep_misfits=False)
         self.queued_bytes = 0
 
+    def _described_by(self, stream: _Stream) -> _Stream | None:
+        """A flow with no configuration, as UDP beside a TCP session, borrows the only one that can be meant."""
+        if stream.config:
+            return stream
+        alike = [other for other in self.streams.values() if other.config and other.id_code == stream.id_code]
+        alike = [other for other in alike if other.sender == stream.sender] or [
+            other for other in alike if not (stream.sender and other.sender)
+        ]
+        alike = [other for other in alike if not other.is_capability] or alike
+        return alike[0] if len({other.config for other in alike}) == 1 else None
+
     def _decode(self, stream: _Stream, *, keep_misfits: bool) -> Iterator[Item]:
         """Decode the frames that fit the configuration. The others may wait for the next one."""
+        described = self._described_by(stream)
+        config = described.config if described else None
         frames, numbers = stream.frames, np.array(stream.numbers, np.int64)
-        fits = np.fromiter(map(len, frames), np.int64, len(frames)) == stream.size
+        fits = np.fromiter(map(len, frames), np.int64, len(frames)) == (
+            config.dtype.itemsize if config else 0
+        )
         stream.frames, stream.numbers = [frames[i] for i in np.flatnonzero(~fits)], numbers[~fits].tolist()
-        if stream.config and fits.any():
+        if config and fits.any():
             fitting = frames if fits.all() else [frames[i] for i in np.flatnonzero(fits)]
-            records = np.frombuffer(b"".join(fitting), stream.config.dtype)
-            stamps_ns = stamps_of(records, stream.config)
+            records = np.frombuffer(b"".join(fitting), config.dtype)
+            stamps_ns = stamps_of(records, config)
             self.decoded += len(records)
-            for index, name in enumerate(self._names(stream.config)):
-                signals, values = decode_station(records[f"station{index}"], stream.config.stations[index])
+            for index, name in enumerate(distinct([self._name(stream, own) for own in config.stations])):
+                if config.stations[index].scales_floats:
+                    yield Note(f"{name}: its CFG-3 frame scales or turns float phasors, and that was applied")
+                signals, values = decode_station(records[f"station{index}"], config.stations[index])
+                # The code is that of the sender's clock, so a concentrator's says nothing of its PMUs.
+                if len(config.stations) == 1 and (codes := records["fracsec"] >> 24 & 15).any():
+                    signals, values = (*signals, TIME_QUALITY), np.vstack([values, codes.astype(np.float32)])
                 signals = tuple(override(signal, self.options.signals) for signal in signals)
-                yield Rows(name, signals, stamps_ns, values, numbers[fits], stream.config.rate)
+                yield Rows(name, signals, stamps_ns, values, numbers[fits], config.rate)
         if not keep_misfits:
             for number, frame in zip(stream.numbers, stream.frames, strict=True):
                 yield Refusal(number, "no configuration frame describes this data frame", frame.hex())
             stream.frames, stream.numbers = [], []
 
-    def _names(self, config: Config) -> list[str]:
-        everyone = list(
-            dict.fromkeys(
-                (station.name, station.id_code)
-                for stream in self.streams.values()
-                if stream.config
-                for station in stream.config.stations
+    def _name(self, stream: _Stream, station: Station) -> str:
+        """The station's name, with its IDCODE or its sender's address where another has the same."""
+        key = (station.name, station.id_code, stream.id_code, stream.sender)
+        if key not in self.names:
+            everyone = {key} | {
+                (own.name, own.id_code, other.id_code, other.sender)
+                for other in self.streams.values()
+                if (other.frames or other.config)
+                and (described := self._described_by(other))
+                and described.config
+                for own in described.config.stations
+            }
+            name = station.name
+            if not name or any(other[0] == name and other[1] != station.id_code for other in everyone):
+                name = f"{name or 'pmu'}_{station.id_code}"
+            has_twin = any(
+                other[:3] == key[:3] and other[3] not in (b"", stream.sender) for other in everyone
             )
-        )
-        if self.several is None:
-            self.several, self.first_station = len(everyone) > 1, everyone[0]
-        names = []
-        for station in config.stations:
-            shared = sum(name == station.name for name, _ in everyone) > 1
-            name = (
-                f"{station.name or 'pmu'}_{station.id_code}" if shared or not station.name else station.name
-            )
-            # A station that joins later must not take the name given to the first.
-            several = self.several or (station.name, station.id_code) != self.first_station
-            names.append(pmu_name(self.options.name, name, several=several))
-        return distinct(names)
+            if has_twin and stream.sender:
+                name = f"{name}_{ip_address(stream.sender)}"
+            several = has_twin or len({other[:2] for other in everyone | set(self.names)}) > 1
+            self.names[key] = pmu_name(self.options.name, name, several=several)
+        return self.names[key]
