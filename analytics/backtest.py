@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from analytics.arrays import Floats
 from analytics.days import DAY, day_end, day_start, days_between, local_day
 from analytics.engine.evidence import stations_of
 from analytics.engine.history import History
+from analytics.engine.replay import PastSource
 from analytics.engine.source import Source
 from analytics.engine.subject_settings import job_settings, subject_options
 from analytics.engine.threads import one_thread
@@ -25,6 +26,7 @@ from analytics.methods.forecasting.scores import Scores, score
 from analytics.readings import Readings
 from analytics.registry import JOBS
 from analytics.store.database import Database
+from analytics.store.ledger import issue_times
 from analytics.store.readings import reading_span
 from analytics.store.subjects import require_subject
 from analytics.subjects import Subject
@@ -77,10 +79,14 @@ def backtest(
     observed_weather: bool = False,
     defaults: Mapping[str, Any] | None = None,
     track: Callable[[list[date]], Iterable[date]] = iter,
+    known_at: Callable[[date], datetime] | None = None,
 ) -> Backtest:
     """Score the forecasts of the days `first` to `last`: by default the last four weeks that have readings.
 
     Each is what the forecast job would have issued. `models` defaults to the series' own; "all" is every one.
+
+    `known_at` gives the moment at which a night is run. With it, a night sees only the loads that had arrived by
+    then, or by the time its forecast was really issued. Scores are always against today's readings.
     """
     with database.connect() as connection, one_thread():
         series = require_subject(connection, name)
@@ -94,8 +100,11 @@ def backtest(
         source = Source(connection)
         source.read_ahead_to = day_end(last, series.timezone)
         trials: dict[tuple[int, str], list[_Trial]] = defaultdict(list)
+        issued, past = issue_times(connection, "forecast", series.id), None
         for as_of in track(days_between(first - DAY * len(DAYS_AHEAD), last - DAY)):
-            history = History(source, series, as_of, observed_weather=observed_weather)
+            if known_at:
+                past = PastSource(connection, issued.get(as_of) or known_at(as_of), past)
+            history = History(past or source, series, as_of, observed_weather=observed_weather)
             with suppress(NotEnoughDataError):
                 night = open_night(history, options, stations_of(history, options)[0], settings.refit_days)
                 actual = _actuals(source, series, night)
@@ -103,6 +112,11 @@ def backtest(
                     for ahead in DAYS_AHEAD:
                         if first <= as_of + DAY * ahead <= last:
                             trials[ahead, forecast.model].append(_trial(night, forecast, actual, ahead))
+    if known_at and not trials:
+        raise NotEnoughDataError(
+            f"No reading of {name} had been loaded by the nights of {first} to {last}: bi.batches says when each "
+            "load arrived. Choose a later period, or leave out --as-known."
+        )
     return _summarize(series, first, last, trials)
 
 
@@ -130,6 +144,7 @@ def _actuals(source: Source, series: Subject, night: Night) -> Floats:
     as_of, wanted = night.recent.as_of, night.intervals
     start = day_start(as_of + DAY, series.timezone)
     stored = source.intervals(series, start, day_end(as_of + DAY * len(DAYS_AHEAD), series.timezone))
+    stored = stored.usable(as_reported=True)
     if wanted.resolution < DAY:
         stored = stored[stored.seconds == wanted.resolution.total_seconds()]
     _, here, there = np.intersect1d(wanted.times, stored.times, return_indices=True)

@@ -11,6 +11,11 @@ from numpy.typing import NDArray
 from analytics.arrays import Floats, Ints, Times
 from analytics.days import DAY, day_start
 
+ACTUAL, ESTIMATED, SUBSTITUTED = range(3)
+"""A reading's quality, as its source flagged it."""
+LARGEST_VALUE = 1e15
+"""Nothing this large is a measurement in any unit. It is refused, and jobs skip any that is stored."""
+
 
 def to_datetime64(moment: datetime) -> np.datetime64:
     """An aware time as UTC seconds, the form of every array of times."""

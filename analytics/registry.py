@@ -44,6 +44,7 @@ class JobEntry:
     issues: whether a nightly run's result stays as issued when data changes.
     opt_in: whether it runs only when named or enabled.
     monthly: whether it is due on a month's last day only.
+    options: the keys without a section that it reads.
     """
 
     name: str
@@ -56,6 +57,7 @@ class JobEntry:
     reads_observed_weather: bool = False
     opt_in: bool = False
     monthly: bool = False
+    options: tuple[str, ...] = ("weather", "calendar", "holidays", "load")
 
     def load(self) -> Any:
         """The module's `JOB`, an `analytics.engine.job.Job`."""

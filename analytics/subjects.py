@@ -20,7 +20,7 @@ class Subject:
     """`series_kind`, `unit` and `resolution` are for series only.
 
     `resolution` is today's. A job takes the one in force on its day from its readings.
-    `revision` counts the changes to the subject's data.
+    `revision` grows with each change to the subject's data.
     """
 
     id: int

@@ -14,15 +14,16 @@ BEGIN
     END IF;
     SET LOCAL search_path = gridnight, public;
     GRANT USAGE ON SCHEMA gridnight, load TO gridnight_loader;
-    GRANT INSERT ON load.readings TO gridnight_loader;
+    -- UPDATE and DELETE only earn the loader a message that says what to do instead.
+    GRANT INSERT, SELECT, UPDATE, DELETE ON load.readings TO gridnight_loader;
+    GRANT EXECUTE ON PROCEDURE record_changes TO gridnight_loader;
     GRANT SELECT ON alembic_version, applied_sql, job_runs, network_timeline TO gridnight_loader;
-    GRANT UPDATE (status, message) ON job_runs TO gridnight_loader;
     GRANT SELECT, INSERT ON
         changes, refused_rows, replaced_readings, pmu_replaced_blocks, network_versions, network_buses, network_branches
         TO gridnight_loader;
     GRANT SELECT, INSERT, UPDATE ON
         series, batches, weather_forecasts, pmu_signals, pmu_earlier_blocks TO gridnight_loader;
-    GRANT SELECT, INSERT, UPDATE (revision, timezone) ON subjects TO gridnight_loader;
+    GRANT SELECT, INSERT, UPDATE (timezone) ON subjects TO gridnight_loader;
     GRANT SELECT, INSERT, DELETE ON readings, pmu_blocks TO gridnight_loader;
 EXCEPTION WHEN insufficient_privilege THEN
     RAISE WARNING 'This role may not create gridnight_reader and gridnight_loader. Have an administrator run sql/roles.sql.';

@@ -1,4 +1,4 @@
-"""Run units, one transaction each, on one connection."""
+"""Compute and commit units, on one connection."""
 
 import logging
 import time
@@ -8,15 +8,16 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from analytics.days import day_end
+from analytics.engine.fingerprints import fingerprint
 from analytics.engine.history import History
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.source import Source
-from analytics.engine.subject_settings import fingerprint, job_settings, subject_options
+from analytics.engine.subject_settings import job_settings, subject_options
 from analytics.engine.tasks import Outcome, RunContext, Step, Task
 from analytics.errors import DatabaseError, GridnightError, NotEnoughDataError
-from analytics.registry import JOBS
-from analytics.store.database import ConnectionLost
-from analytics.store.ledger import Entry, Status, commit_unit
+from analytics.store.commit import Entry, commit_units
+from analytics.store.database import Connection, ConnectionLost
+from analytics.store.ledger import Status
 from analytics.subjects import Subject
 
 log = logging.getLogger(__name__)
@@ -28,87 +29,109 @@ _ATTEMPTS = 3
 class Executor:
     def __init__(self, context: RunContext) -> None:
         self._context = context
+        self._connection: Connection | None = None
         self._source: Source | None = None
 
     def close(self) -> None:
-        if self._source:
-            self._source.connection.close()
-        self._source = None
+        if self._connection:
+            self._connection.close()
+        self._connection = self._source = None
 
     def run(self, task: Task) -> Iterator[Outcome]:
         """Run the task's units in order. Raises DatabaseError only if the server stays away."""
         horizon = day_end(max(step.day for step in task.steps), task.subject.timezone)
         for step in task.steps:
-            yield self._run_with_retries(task.subject, step, horizon)
+            yield self._run_with_retries(task.subject.name, step, horizon)
 
-    def _run_with_retries(self, subject: Subject, step: Step, horizon: datetime) -> Outcome:
-        for _ in range(_ATTEMPTS):
-            source = self._source or self._connect()
-            source.read_ahead_to = horizon
+    def _run_with_retries(self, name: str, step: Step, horizon: datetime) -> Outcome:
+        for attempt in range(1, _ATTEMPTS + 1):
             try:
-                outcome = self._run_unit(source, source.subject(subject.name) or subject, step)
+                source = self._source = self._source or Source(self._connection or self._connect())
+                source.read_ahead_to = horizon
+                outcome = self._run_unit(source, name, step, is_last_attempt=attempt == _ATTEMPTS)
             except ConnectionLost as error:
-                outcome = Outcome(step.job.name, subject.name, step.day, "failed", _describe(error))
+                outcome = Outcome(step.job.name, name, step.day, "failed", _describe(error))
+                self.close()
             else:
                 if outcome.status != "stale":
                     break
-            # The server restarted, or a load changed the input: forget what was read.
-            self.close()
+                self._source = None  # an input changed: forget what was read
         return outcome
 
-    def _connect(self) -> Source:
+    def _connect(self) -> Connection:
         deadline = time.monotonic() + RECONNECT_SECONDS
         while time.monotonic() < deadline:
             with suppress(DatabaseError, ConnectionLost):
-                self._source = Source(self._context.database.open())
-                return self._source
+                self._connection = self._context.database.open()
+                return self._connection
             time.sleep(0.5)
-        self._source = Source(self._context.database.open())
-        return self._source
+        self._connection = self._context.database.open()
+        return self._connection
 
-    def _run_unit(self, source: Source, subject: Subject, step: Step) -> Outcome:
-        context, job = self._context, step.job
-        history = History(
-            source, subject, step.day, observed_weather=context.observed_weather, until=context.until
-        )
-        started_at, clock = datetime.now(UTC), time.perf_counter()
-        pending = Entry(
-            job.name, subject.id, step.day, "failed", None, started_at, 0.0, inputs=history.inputs
+    def _run_unit(self, source: Source, name: str, step: Step, *, is_last_attempt: bool) -> Outcome:
+        subject, clock = source.subject(name), time.perf_counter()
+        if subject is None:
+            return Outcome(step.job.name, name, step.day, "skipped", "it no longer exists")
+        started_at = datetime.now(UTC)
+        failure = Entry(
+            step.job.name,
+            subject.id,
+            step.day,
+            "failed",
+            None,
+            started_at,
+            0.0,
+            replaces_issue=step.replaces_issue,
         )
         try:
-            loaded = job.load()
-            status, result = self._compute(loaded, step, history)
-            settings = fingerprint(job, subject, context.defaults, observed_weather=context.observed_weather)
             entry = replace(
-                pending,
-                status=status,
-                message=result.message,
-                seconds=time.perf_counter() - clock,
-                # A day still under way must not count as done.
-                fingerprint="" if context.until else settings,
-                issued=step.issue and status == "ok",
+                self._compute(source, subject, step, failure), seconds=time.perf_counter() - clock
             )
-            tables = {table: result.blocks.get(table, []) for table in loaded.tables}
-            dependents = [other.name for other in JOBS.values() if job.name in other.needs]
-            status = commit_unit(source.connection, entry, tables, dependents)
+            (verdict,) = commit_units(source.connection, source.mark, [entry], even_outdated=is_last_attempt)
         except Exception as error:
             if source.connection.broken:
                 raise ConnectionLost(str(error)) from error
-            log.debug("%s failed on %s for %s", job.name, subject.name, step.day, exc_info=True)
-            entry = replace(pending, message=_describe(error), seconds=time.perf_counter() - clock)
-            status = commit_unit(source.connection, entry, {})
-        return Outcome(job.name, subject.name, step.day, status, entry.message, time.perf_counter() - clock)
+            log.debug("%s failed on %s for %s", step.job.name, name, step.day, exc_info=True)
+            entry = replace(failure, message=_describe(error), seconds=time.perf_counter() - clock)
+            (verdict,) = commit_units(source.connection, source.mark, [entry])
+        outcome = Outcome(
+            step.job.name, name, step.day, entry.status, entry.message, time.perf_counter() - clock
+        )
+        if verdict == "outdated":
+            return replace(outcome, status="stale", message="its input changed while it ran")
+        return replace(outcome, status="issued", message=None) if verdict == "issued" else outcome
 
-    def _compute(self, job: Job, step: Step, history: History) -> tuple[Status, Result]:
-        subject, defaults = history.subject, self._context.defaults
-        unit = Unit(subject, step.day, subject_options(subject, defaults))
+    def _compute(self, source: Source, subject: Subject, step: Step, pending: Entry) -> Entry:
+        context = self._context
+        job: Job = step.job.load()
+        history = History(
+            source,
+            subject,
+            step.day,
+            observed_weather=context.observed_weather,
+            until=context.until,
+            needs=step.job.needs,
+        )
+        unit = Unit(subject, step.day, subject_options(subject, context.defaults))
+        status: Status = "ok"
         try:
-            result = job.run(unit, history, job_settings(step.job, subject, defaults))
+            result = job.run(unit, history, job_settings(step.job, subject, context.defaults))
         except NotEnoughDataError as error:
-            return "skipped", Result(str(error))
+            status, result = "skipped", Result(str(error))
         if undeclared := result.blocks.keys() - set(job.tables):
             raise ValueError(f"the job wrote to {sorted(undeclared)} without declaring it")
-        return "ok", result
+        settings = fingerprint(step.job, subject, context.defaults, observed_weather=context.observed_weather)
+        return replace(
+            pending,
+            status=status,
+            message=result.message,
+            # A day still under way must not count as done.
+            fingerprint="" if context.until else settings,
+            issued=step.issue and status == "ok",
+            inputs=history.inputs,
+            tables={table: result.blocks.get(table, []) for table in job.tables},
+            archived=job.archived,
+        )
 
 
 def _describe(error: Exception) -> str:

@@ -1,6 +1,6 @@
 """What a unit may know: the store, up to the end of its day."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from typing import Any, TypeVar
 
@@ -13,7 +13,7 @@ from analytics.errors import CutOffError, NotEnoughDataError
 from analytics.readings import Readings, to_datetime64
 from analytics.store import models
 from analytics.store.database import Connection
-from analytics.store.ledger import Inputs, Span
+from analytics.store.inputs import Inputs, ResultsRead, kind_fact, name_fact
 from analytics.store.readings import Intervals
 from analytics.store.weather_forecasts import SHELF_LIFE
 from analytics.subjects import WEATHER_KINDS, Subject
@@ -23,9 +23,10 @@ _SECOND = timedelta(seconds=1)
 
 
 class History:
-    """Every read stops at `cutoff` and is noted in `inputs`, so that a correction finds the units it affects.
+    """Every read stops at `cutoff` and is noted in `inputs`, so that a change finds the units it affects.
 
     Days are those of the unit's subject. `until` moves the cut-off earlier, for a day still under way.
+    `needs` are the jobs whose results the unit may read.
     """
 
     def __init__(
@@ -36,7 +37,9 @@ class History:
         *,
         observed_weather: bool = False,
         until: datetime | None = None,
+        needs: Sequence[str] = (),
     ) -> None:
+        self._needs = needs
         self._source = source
         self.subject = subject
         self.day = day
@@ -54,22 +57,31 @@ class History:
     def find(self, name: str) -> Subject:
         subject = self._source.subject(name)
         if subject is None:
+            self.inputs.facts.add(name_fact(name))
             raise NotEnoughDataError(
                 f'nothing is named "{name}"; load it, or change the setting that names it'
             )
+        # A change to what a subject is, or is called, counts as one to all its data.
+        self._note(subject, self.cutoff - _SECOND, self.cutoff)
         return subject
 
     def series_of_kind(self, *kinds: str) -> list[Subject]:
         """Every series of these kinds. Some may have no reading before the cut-off."""
-        return self._source.series_of_kind(kinds)
+        return self.subjects_of_kind(*kinds)
 
-    def readings(self, series: str | None = None, *, days: int) -> Readings:
+    def subjects_of_kind(self, *kinds: str) -> list[Subject]:
+        """Like `series_of_kind`, and also for the kinds "pmu" and "network"."""
+        self.inputs.facts.update(map(kind_fact, kinds))
+        return self._source.subjects_of_kind(kinds)
+
+    def readings(self, series: str | None = None, *, days: int, as_reported: bool = False) -> Readings:
         """The last `days` days of the unit's series, or of another, up to the cut-off.
 
+        Estimates count as gaps, unless `as_reported` is set.
         The grid starts on the first day that has data, at the resolution of the latest reading.
         Raises NotEnoughDataError if there is none.
         """
-        return self._readings(self.find(series) if series else self.subject, days, self.cutoff)
+        return self._readings(self.find(series) if series else self.subject, days, self.cutoff, as_reported)
 
     def observed_ahead(self, series: str, *, days: int, days_ahead: int) -> Readings:
         """Like `readings`, and `days_ahead` days more: only for weather, and only with --observed-weather."""
@@ -112,8 +124,8 @@ class History:
         return query(self._source.connection, subject, start, end)
 
     def results(self, query: Callable[[Connection, Subject, date], T], subject: Subject) -> T:
-        """Call a store function that reads the rows another job made as of this day."""
-        self._note(subject, self.cutoff - _SECOND, self.cutoff)
+        """Call a store function that reads the rows made as of this day by the jobs that this one needs."""
+        self._note_results(ResultsRead(self._needs, [subject.id], self.day, self.day))
         return query(self._source.connection, subject, self.day)
 
     def refit_day(self, every_days: int) -> date:
@@ -133,38 +145,45 @@ class History:
         `fit` gets the history of that day and returns arrays, numbers and strings; `load` makes the
         model from them. `key` holds all else that the fit depends on: settings, and a format version.
         """
-        identity = (self.subject.id, name, day, digest(key))
+        identity = models.Identity(self.subject.id, name, day, digest(key))
         cached = self._source.fits.get(name)
         if cached is None or cached.key != identity:
-            packed, inputs = models.load_model(self._source.connection, *identity) or self._fit(identity, fit)
+            packed, inputs = self._source.load_fit(identity) or self._fit(identity, fit)
             # A fresh fit goes through its stored form too, so that both give the same digits.
             cached = self._source.fits[name] = Fit(identity, load(models.unpack(packed)), inputs)
-        self._note_all(cached.inputs)
+        self.inputs.extend(cached.inputs)
         return cached.model
 
     def _fit(
-        self, identity: tuple[int, str, date, str], fit: Callable[["History"], Mapping[str, Any]]
+        self, identity: models.Identity, fit: Callable[["History"], Mapping[str, Any]]
     ) -> tuple[bytes, Inputs]:
-        past = self._earlier(identity[2])
+        past = self._earlier(identity.day)
         past.observed_weather = False
+        past._needs = ()
         try:
             packed = models.pack(fit(past))
         finally:
-            self._note_all(past.inputs)
-        models.save_model(self._source.connection, *identity, packed, past.inputs)
+            self.inputs.extend(past.inputs)
+        self._source.save_fit(identity, packed, past.inputs)
         return packed, past.inputs
 
     def _earlier(self, day: date) -> "History":
         if day > self.day:
             raise CutOffError(f"a unit of {self.day} asked for the history of {day}")
         return History(
-            self._source, self.subject, day, observed_weather=self.observed_weather, until=self.cutoff
+            self._source,
+            self.subject,
+            day,
+            observed_weather=self.observed_weather,
+            until=self.cutoff,
+            needs=self._needs,
         )
 
-    def _readings(self, series: Subject, days: int, end: datetime) -> Readings:
+    def _readings(self, series: Subject, days: int, end: datetime, as_reported: bool = False) -> Readings:
         start = self._start_of_last(days)
         self._note(series, start, end)
         intervals = _ended_by(self._source.intervals(series, start, end), end)
+        intervals = intervals.usable(as_reported=as_reported)
         if not len(intervals):
             period = f"on {self.day}" if days == 1 else f"in the {days} days up to {self.day}"
             raise NotEnoughDataError(f"{series.name} has no readings {period}")
@@ -179,11 +198,15 @@ class History:
 
     def _note(self, subject: Subject, start: datetime, end: datetime) -> None:
         if start < end:
-            self.inputs.add(subject.id, Span(start, end, subject.revision))
+            self.inputs.add_span(subject.id, start, end)
 
-    def _note_all(self, inputs: Inputs) -> None:
-        for subject_id, span in inputs.items():
-            self.inputs.add(subject_id, span)
+    def _note_results(self, read: ResultsRead) -> None:
+        """Call it before reading, so that the version is never newer than the rows."""
+        if not self._needs:
+            raise CutOffError(
+                "results can be read only by a job that lists their job in `needs`, and not in a fit"
+            )
+        self.inputs.results.append((read, read.version(self._source.connection)))
 
 
 def _ended_by(intervals: Intervals, end: datetime) -> Intervals:

@@ -38,8 +38,12 @@ def columns_of(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
 
 @dataclass(frozen=True)
 class Job:
-    """A job module's `JOB`. Each of its `tables` has the columns subject_id and as_of."""
+    """A job module's `JOB`. Each of its `tables` has the columns subject_id and as_of.
+
+    When an issued result is replaced, its rows in each `archived` table move to the table replaced_TABLE.
+    """
 
     run: Callable[[Unit, History, Any], Result]
     settings: type[JobSettings]
     tables: tuple[str, ...]
+    archived: tuple[str, ...] = ()

@@ -1,6 +1,6 @@
 """The types of per-subject settings."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from typing import Annotated, Any
 
@@ -96,3 +96,10 @@ class SubjectOptions(_Checked):
 
 
 OPTION_KEYS = {"series": ("weather", "calendar", "holidays"), "pmu": (), "network": ("load",)}
+
+
+def section_of(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys SECTION.FIELD, by field. The section "" has the keys with no dot."""
+    return {
+        key.rpartition(".")[2]: value for key, value in values.items() if key.rpartition(".")[0] == section
+    }

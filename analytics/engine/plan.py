@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from analytics.days import DAY, days_between, last_ended_day
-from analytics.engine.subject_settings import fingerprint, is_enabled
+from analytics.engine.fingerprints import fingerprints
+from analytics.engine.subject_settings import is_enabled
 from analytics.engine.tasks import RunContext, Step, Task
 from analytics.registry import JobEntry
 from analytics.store.database import Connection
@@ -29,6 +30,11 @@ class Request:
     named: bool
     force: bool
 
+    @property
+    def look_back(self) -> timedelta:
+        """How far before the period stale units are mended."""
+        return DAY * MENDING_DAYS * self.nightly
+
 
 @dataclass
 class Plan:
@@ -41,23 +47,27 @@ class Plan:
 def plan_stage(
     connection: Connection, jobs: Sequence[JobEntry], request: Request, context: RunContext
 ) -> Plan:
-    enabled = {
-        subject.id: [job for job in jobs if is_enabled(job, subject, context.defaults, named=request.named)]
-        for subject in request.subjects
-    }
-    subjects = [subject for subject in request.subjects if enabled[subject.id]]
+    kinds = {job.subject for job in jobs}
+    subjects = [subject for subject in request.subjects if subject.kind in kinds]
     plan = Plan()
     if not subjects:
         return plan
     firsts, lasts = zip(*map(request.period, subjects), strict=True)
-    look_back = DAY * MENDING_DAYS * request.nightly
-    ids = [subject.id for subject in subjects]
-    states = unit_states(connection, [job.name for job in jobs], ids, min(firsts) - look_back, max(lasts))
+    states = unit_states(
+        connection,
+        [job.name for job in jobs],
+        [subject.id for subject in subjects],
+        min(firsts),
+        max(lasts),
+        stale_since=min(firsts) - request.look_back,
+    )
     for subject in subjects:
         steps = [
             step
-            for job in enabled[subject.id]
-            for step in _steps(job, subject, states, request, context, plan.left)
+            for job in jobs
+            for step in _steps(
+                job, subject, states.get((job.name, subject.id), {}), request, context, plan.left
+            )
         ]
         if steps:
             plan.tasks.append(Task(subject, tuple(sorted(steps, key=lambda step: step.day))))
@@ -67,34 +77,40 @@ def plan_stage(
 def _steps(
     job: JobEntry,
     subject: Subject,
-    states: dict[tuple[str, int, date], State],
+    states: Mapping[date, State],
     request: Request,
     context: RunContext,
     left: Counter[str],
 ) -> Iterator[Step]:
     first, last = request.period(subject)
-    if request.nightly:
-        for day in days_between(first - DAY * MENDING_DAYS, first - DAY):
-            state = states.get((job.name, subject.id, day))
-            if state and state.status == "stale":
-                yield Step(job, day)
-    settings = fingerprint(job, subject, context.defaults, observed_weather=context.observed_weather)
-    ended = last_ended_day(request.now, subject.timezone)
-    due = [day for day in days_between(first, last) if job.is_due(day)]
-    for day in due or ([last] if request.named else []):
-        state = states.get((job.name, subject.id, day))
+    due = []
+    if is_enabled(job, subject, context.defaults, named=request.named):
+        due = [day for day in days_between(first, last) if job.is_due(day)] or [last] * request.named
+    # What once ran by name is mended too, although it is not due.
+    stale = {day for day, state in states.items() if state.status == "stale"} - set(due)
+    if stale and context.until is None and is_enabled(job, subject, context.defaults, named=True):
+        yield from (Step(job, day) for day in sorted(stale) if first - request.look_back <= day <= last)
+    ended = last_ended_day(request.now, subject.timezone) if due else last
+    for day in due:
+        state = states.get(day)
         if day > ended and context.until is None:
             left["waiting"] += 1
-        elif reason := _reason_to_leave(state, settings, request):
+        elif state is None:
+            yield Step(job, day, request.nightly and job.issues, replaces_issue=request.force)
+        elif reason := _reason_to_leave(state, job, subject, request, context):
             left[reason] += 1
         else:
-            yield Step(job, day, issue=request.nightly and job.issues)
+            yield Step(job, day, request.nightly and job.issues, request.force or state.issued)
 
 
-def _reason_to_leave(state: State | None, settings: str, request: Request) -> str | None:
-    if state is None or request.force:
+def _reason_to_leave(
+    state: State, job: JobEntry, subject: Subject, request: Request, context: RunContext
+) -> str | None:
+    if request.force:
         return None
-    same_settings = state.fingerprint == settings
+    same_settings = state.fingerprint in fingerprints(
+        job, subject, context.defaults, observed_weather=context.observed_weather
+    )
     if state.issued and (same_settings or not request.nightly):
         return "issued"
     return "done" if not request.nightly and same_settings and state.status in ("ok", "skipped") else None

@@ -16,7 +16,8 @@ from multiprocessing.connection import Pipe, wait
 from analytics.engine.tasks import Outcome, RunContext, Task
 from analytics.engine.threads import ONE_THREAD
 from analytics.errors import DatabaseError
-from analytics.store.ledger import Entry, commit_unit
+from analytics.store.commit import Entry, commit_units
+from analytics.store.inputs import take_mark
 
 
 class _Worker:
@@ -96,5 +97,7 @@ class Pool:
         message = f"its worker process died with status {exit_status}; if memory ran out, use fewer workers"
         with self._context.database.connect() as connection:
             entry = Entry(step.job.name, task.subject.id, step.day, "failed", message, datetime.now(UTC), 0.0)
-            commit_unit(connection, entry, {})
+            commit_units(
+                connection, take_mark(connection), [replace(entry, replaces_issue=step.replaces_issue)]
+            )
         return Outcome(step.job.name, task.subject.name, step.day, "failed", message)

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from analytics.days import last_ended_day, local_day
+from analytics.engine.fingerprints import adopt_defaults
 from analytics.engine.plan import Plan, Request, plan_stage, share_out
 from analytics.engine.pool import Pool
 from analytics.engine.subject_settings import check_defaults
@@ -39,7 +40,7 @@ class Summary:
     def add(self, outcome: Outcome) -> None:
         self.counts[outcome.status] += 1
         self.seconds_by_job[outcome.job] = self.seconds_by_job.get(outcome.job, 0.0) + outcome.seconds
-        if outcome.status != "ok":
+        if outcome.status not in ("ok", "issued"):
             self.problems.append(outcome)
 
     def extend(self, other: "Summary") -> None:
@@ -137,6 +138,8 @@ class Runner:
 
     def _execute(self, jobs: Sequence[str], request: Request, context: RunContext) -> Summary:
         check_defaults(self.defaults)
+        with self.database.connect() as connection:
+            adopt_defaults(connection, self.defaults)
         summary = Summary()
         with ExitStack() as stack:
             run_tasks = self._start_workers(context, stack)

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytics.readings import to_datetime64
+from analytics.store import models
 from analytics.store.database import Connection
-from analytics.store.ledger import Inputs
+from analytics.store.inputs import Inputs, take_mark
 from analytics.store.readings import Intervals, read_intervals
 from analytics.store.subjects import find_subject, list_subjects
-from analytics.store.weather_forecasts import read_as_forecast, read_coming
+from analytics.store.weather_forecasts import STANDING_NOW, read_as_forecast, read_coming
 from analytics.subjects import Subject
 
 _MAX_CACHED_READINGS = 4_000_000
@@ -35,13 +36,15 @@ class Fit(NamedTuple):
 class Source:
     """Unguarded access to the store. Jobs reach it only through a History, which enforces the cut-off.
 
-    A subject is looked up once, before any of its data, so its `revision` is never newer than that data.
+    All that it remembers is at least as new as `mark`, which a unit's commit checks its inputs against.
     `read_ahead_to` is the latest time that the coming units will ask for.
     """
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self.mark = take_mark(connection)
         self.read_ahead_to: datetime | None = None
+        self.standing = STANDING_NOW
         self.fits: dict[str, Fit] = {}
         self._subjects: dict[str, Subject | None] = {}
         self._by_kinds: dict[tuple[str, ...], list[Subject]] = {}
@@ -55,10 +58,10 @@ class Source:
             self._subjects[name] = find_subject(self.connection, name)
         return self._subjects[name]
 
-    def series_of_kind(self, kinds: Sequence[str]) -> list[Subject]:
+    def subjects_of_kind(self, kinds: Sequence[str]) -> list[Subject]:
         key = tuple(kinds)
         if key not in self._by_kinds:
-            found = list_subjects(self.connection, series_kinds=kinds)
+            found = list_subjects(self.connection, kinds=kinds)
             self._by_kinds[key] = [
                 self._subjects.setdefault(series.name, series) or series for series in found
             ]
@@ -66,16 +69,32 @@ class Source:
 
     def intervals(self, series: Subject, start: datetime, end: datetime) -> Intervals:
         """The readings that start in [start, end)."""
-        return self._stretch(series.id, partial(read_intervals, self.connection, series.id), start, end)
+        return self._stretch(series.id, partial(self.read_intervals, series.id), start, end)
+
+    def read_intervals(self, series_id: int, start: datetime, end: datetime) -> Intervals:
+        return read_intervals(self.connection, series_id, start, end)
 
     def coming_weather(self, station: Subject, start: datetime, end: datetime) -> Intervals:
-        return self._coming(station.id, start, end)
+        return self._coming(station.id, start, end, standing=self.standing)
 
     def weather_as_forecast(
         self, station: Subject, start: datetime, end: datetime, *, zone: str, days_ahead: int
     ) -> Intervals:
-        read = partial(read_as_forecast, self.connection, station.id, zone=zone, days_ahead=days_ahead)
+        read = partial(
+            read_as_forecast,
+            self.connection,
+            station.id,
+            zone=zone,
+            days_ahead=days_ahead,
+            standing=self.standing,
+        )
         return self._stretch((station.id, zone, days_ahead), read, start, end)
+
+    def load_fit(self, identity: models.Identity) -> tuple[bytes, Inputs] | None:
+        return models.load_model(self.connection, identity)
+
+    def save_fit(self, identity: models.Identity, packed: bytes, inputs: Inputs) -> None:
+        models.save_model(self.connection, identity, packed, inputs, self.mark)
 
     def _stretch(
         self, key: Hashable, read: Callable[[datetime, datetime], Intervals], start: datetime, end: datetime

@@ -2,18 +2,20 @@
 
 import difflib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from analytics.engine.digest import digest
-from analytics.engine.options import OPTION_KEYS, JobSettings, SubjectOptions
+from analytics.engine.fingerprints import changed_periods
+from analytics.engine.options import OPTION_KEYS, JobSettings, SubjectOptions, section_of
 from analytics.errors import UsageError
 from analytics.registry import JOBS, JobEntry
 from analytics.settings import FILE_NAME, explain
 from analytics.store.database import Database
-from analytics.store.subjects import find_subject, require_subject, save_settings
+from analytics.store.ledger import last_defaults, mark_settings_changed
+from analytics.store.subjects import find_subject, lock_settings, require_subject, save_settings
 from analytics.subjects import Subject
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -25,7 +27,8 @@ def set_subject(
     database: Database, name: str, changes: Values, defaults: Values | None = None
 ) -> dict[str, Any]:
     """Check and store settings, all or none, and return all that the subject now has. "" removes a key."""
-    with database.connect() as connection:
+    with database.connect() as connection, connection.transaction():
+        lock_settings(connection)
         subject = require_subject(connection, name)
         stored = {key: None if value == "" else value for key, value in changes.items()}
         own = {key: value for key, value in {**subject.settings, **stored}.items() if value is not None}
@@ -38,6 +41,9 @@ def set_subject(
         }
         _check_sections({**(defaults or {}), **own}, changes, context)
         save_settings(connection, subject, stored)
+        site = last_defaults(connection) or defaults or {}
+        pair = subject, replace(subject, settings=own)
+        mark_settings_changed(connection, list(changed_periods([pair], (site, site))))
     return own
 
 
@@ -64,20 +70,6 @@ def is_enabled(entry: JobEntry, subject: Subject, defaults: Values, *, named: bo
     if key in subject.settings:
         return _BOOLEAN.validate_python(subject.settings[key])
     return entry.suits(subject) and (named or _BOOLEAN.validate_python(defaults.get(key, not entry.opt_in)))
-
-
-def fingerprint(entry: JobEntry, subject: Subject, defaults: Values, *, observed_weather: bool) -> str:
-    """Changes whenever a setting that the job may read does."""
-    values = {**defaults, **subject.settings}
-    own = {key: value for key, value in _section(entry.section, values).items() if key != "enabled"}
-    shared = {key: values[key] for key in OPTION_KEYS[subject.kind] if key in values}
-    return digest([own, shared, observed_weather and entry.reads_observed_weather])
-
-
-def _section(section: str, values: Values) -> dict[str, Any]:
-    return {
-        key.rpartition(".")[2]: value for key, value in values.items() if key.rpartition(".")[0] == section
-    }
 
 
 def _models(kind: str | None) -> dict[str, JobEntry]:
@@ -107,6 +99,6 @@ def _validate(
     model: type[Model], section: str, values: Values, context: dict[str, Any] | None = None
 ) -> Model:
     try:
-        return model.model_validate(_section(section, values), context=context)
+        return model.model_validate(section_of(section, values), context=context)
     except ValidationError as error:
         raise UsageError(f"Setting {explain(error, f'{section}.' if section else '')}") from None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Any
+from typing import Any, Literal
 
 from analytics.registry import JobEntry
 from analytics.store.database import Database
@@ -23,11 +23,15 @@ class RunContext:
 
 @dataclass(frozen=True)
 class Step:
-    """One unit of a task. `issue` says that its result will stay as issued."""
+    """One unit of a task. `issue` says that its result will stay as issued.
+
+    Without `replaces_issue`, it gives way to an issue that was made since the plan.
+    """
 
     job: JobEntry
     day: date
     issue: bool = False
+    replaces_issue: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,6 @@ class Outcome:
     job: str
     subject: str
     day: date
-    status: Status
+    status: Status | Literal["issued"]
     message: str | None = None
     seconds: float = 0.0

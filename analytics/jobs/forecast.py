@@ -112,4 +112,4 @@ def summary(forecasts: Sequence[Forecast | Outlook]) -> str | None:
     return "; ".join(dict.fromkeys([*stand_ins, *notes])) or None
 
 
-JOB = Job(run, ForecastSettings, tables=("forecasts", "forecast_stations"))
+JOB = Job(run, ForecastSettings, tables=("forecasts", "forecast_stations"), archived=("forecasts",))

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from analytics.engine.evidence import is_temperature, stations_of
 from analytics.engine.history import History
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import JobSettings
@@ -20,7 +21,6 @@ from analytics.methods.patterns.profiles import FEWEST_DAYS
 from analytics.readings import Readings
 
 EXPLAINED_RANKS = 20  # and every irregular day
-MOST_AUTO_STATIONS = 20
 IRREGULAR = 255
 
 
@@ -66,14 +66,11 @@ def run(unit: Unit, history: History, settings: PatternSettings) -> Result:
 
 
 def _temperatures(unit: Unit, history: History, days: int) -> list[Readings]:
-    names = list(unit.options.weather)
-    if names == ["auto"]:
-        names = [series.name for series in history.series_of_kind("temperature")]
     found: list[Readings] = []
-    for name in names:
+    for name in stations_of(history, unit.options)[0]:
         # Weather only annotates the result, so a station without data stops nothing.
         with suppress(NotEnoughDataError):
-            if len(found) < MOST_AUTO_STATIONS and history.find(name).series_kind == "temperature":
+            if is_temperature(history, name):
                 found.append(history.readings(name, days=days))
     return found
 

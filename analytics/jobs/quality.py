@@ -14,7 +14,7 @@ class QualitySettings(JobSettings):
 
 
 def run(unit: Unit, history: History, settings: QualitySettings) -> Result:
-    readings = history.readings(days=settings.window_days)
+    readings = history.readings(days=settings.window_days, as_reported=True)
     quality = assess_day(readings, unit.day, kind=unit.subject.series_kind or "other")
     gaps = [finding.end - finding.start for finding in quality.findings if finding.problem == "gap"]
     result = Result()

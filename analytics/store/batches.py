@@ -1,6 +1,6 @@
 """A load as one recorded transaction: its counts, its refused rows, and the units it makes stale."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,6 +10,7 @@ import psycopg
 from psycopg.types.range import Range
 
 from analytics.store.database import Connection, fetch_value
+from analytics.store.inputs import record_changes
 from analytics.subjects import SubjectKind
 
 
@@ -66,18 +67,8 @@ def open_batch(connection: Connection, kind: SubjectKind, source: str) -> Iterat
         batch.kept = True
 
 
-def record_changes(
-    connection: Connection, batch_id: int | None, changes: Sequence[tuple[int, Range[datetime]]]
-) -> None:
-    """Note each subject's changed span, and mark the units that read it stale. Call it last in a transaction."""
-    connection.execute(
-        "CALL record_changes(%s, %s::integer[], %s::tstzrange[])",
-        [batch_id, [subject for subject, _ in changes], [span for _, span in changes]],
-    )
-
-
 def lock_loads(connection: Connection, kind: SubjectKind) -> None:
-    """Loads of one kind take turns, so that each compares its rows with settled ones."""
+    """Files of one kind take turns, so that each is planned against settled data. Writers by SQL do not."""
     connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('gridnight load ' || %s, 0))", [kind])
 
 

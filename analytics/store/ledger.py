@@ -1,57 +1,15 @@
-"""The run ledger: each unit's state, written in one transaction with its rows."""
+"""The run ledger: each unit's state."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, Literal, NamedTuple
 
-import psycopg
-from psycopg import sql
-from psycopg.types.range import Range
+from psycopg.types.json import Jsonb
 
 from analytics.store.database import Connection, fetch_value
+from analytics.store.inputs import record_changes, settings_fact
 
 Status = Literal["ok", "skipped", "failed", "stale"]
-_DEADLOCK_RETRIES = 5
-
-
-class Span(NamedTuple):
-    """A stretch of one subject's data, and the subject's revision when it was read."""
-
-    start: datetime
-    end: datetime
-    revision: int
-
-
-class Inputs(dict[int, Span]):
-    """What a unit read, by subject id."""
-
-    def add(self, subject_id: int, span: Span) -> None:
-        known = self.get(subject_id, span)
-        self[subject_id] = Span(
-            min(known.start, span.start), max(known.end, span.end), min(known.revision, span.revision)
-        )
-
-    def parameters(self) -> dict[str, Any]:
-        return {
-            "ids": list(self),
-            "spans": [Range(span.start, span.end) for span in self.values()],
-            "revisions": [span.revision for span in self.values()],
-        }
-
-
-@dataclass(frozen=True)
-class Entry:
-    job: str
-    subject_id: int
-    day: date
-    status: Status
-    message: str | None
-    started_at: datetime
-    seconds: float
-    fingerprint: str = ""
-    issued: bool = False
-    inputs: Inputs = field(default_factory=Inputs)
 
 
 class State(NamedTuple):
@@ -60,62 +18,73 @@ class State(NamedTuple):
     issued: bool
 
 
+class Period(NamedTuple):
+    """A subject's units of one job, from `first` to the day before `until`."""
+
+    subject_id: int
+    job: str
+    first: date
+    until: date
+
+
 def unit_states(
-    connection: Connection, jobs: Sequence[str], subject_ids: Sequence[int], first: date, last: date
-) -> dict[tuple[str, int, date], State]:
+    connection: Connection,
+    jobs: Sequence[str],
+    subject_ids: Sequence[int],
+    first: date,
+    last: date,
+    *,
+    stale_since: date,
+) -> dict[tuple[str, int], dict[date, State]]:
+    """By job and subject, the units from `first` to `last`, and the stale ones of the days before."""
     rows = connection.execute(
         """
         SELECT job, subject_id, day, status, fingerprint, issued FROM job_runs
-        WHERE job = ANY (%s) AND subject_id = ANY (%s) AND day BETWEEN %s AND %s
+        WHERE job = ANY (%(jobs)s) AND subject_id = ANY (%(ids)s)
+            AND (day BETWEEN %(first)s AND %(last)s OR status = 'stale' AND day BETWEEN %(since)s AND %(last)s)
         """,
-        [list(jobs), list(subject_ids), first, last],
+        {"jobs": list(jobs), "ids": list(subject_ids), "first": first, "last": last, "since": stale_since},
+        prepare=False,
     )
-    return {(job, subject_id, day): State(*state) for job, subject_id, day, *state in rows}
+    states: dict[tuple[str, int], dict[date, State]] = {}
+    for job, subject_id, day, *state in rows:
+        states.setdefault((job, subject_id), {})[day] = State(*state)
+    return states
 
 
-def commit_unit(
-    connection: Connection,
-    entry: Entry,
-    tables: Mapping[str, Sequence[Mapping[str, Any]]],
-    dependents: Sequence[str] = (),
-) -> Status:
-    """Replace the unit's rows in `tables` and write its entry, all or nothing.
-
-    Returns the stored status, which is stale if an input changed while the unit ran.
-    """
-    for _ in range(_DEADLOCK_RETRIES):
-        try:
-            return _commit(connection, entry, tables, dependents)
-        except psycopg.errors.DeadlockDetected:
-            continue  # two units can each hold a new chunk that the other needs
-    return _commit(connection, entry, tables, dependents)
+def lock_ledger(connection: Connection, *, alone: bool) -> None:
+    """Until the transaction ends, no change commits; with `alone`, no unit either."""
+    connection.execute("CALL lock_ledger(%s)", [alone])
 
 
-def _commit(
-    connection: Connection,
-    entry: Entry,
-    tables: Mapping[str, Sequence[Mapping[str, Any]]],
-    dependents: Sequence[str],
-) -> Status:
-    from analytics.store.bulk import copy_columns
+def mark_settings_changed(connection: Connection, periods: Sequence[Period]) -> None:
+    """Make these units stale, and any that is running. Call it last: it holds back all units until the commit."""
+    if not periods:
+        return
+    lock_ledger(connection, alone=True)
+    record_changes(connection, facts={settings_fact(period.subject_id) for period in periods})
+    connection.execute(
+        """
+        UPDATE job_runs run SET status = 'stale', message = 'its settings changed after it ran'
+        FROM unnest(%s::integer[], %s::text[], %s::date[], %s::date[]) changed (subject_id, job, first, until)
+        WHERE (run.subject_id, run.job) = (changed.subject_id, changed.job) AND day >= first AND day < until
+            AND status IN ('ok', 'skipped') AND NOT issued
+        """,
+        [list(column) for column in zip(*periods, strict=True)],
+        prepare=False,
+    )
 
-    unit = vars(entry) | entry.inputs.parameters()
-    del unit["inputs"]
-    with connection.transaction():
-        ran_before = fetch_value(connection, "SELECT lock_unit(%(job)s, %(subject_id)s, %(day)s)", unit)
-        for table, blocks in tables.items():
-            if ran_before:
-                delete = sql.SQL("DELETE FROM {} WHERE subject_id = %(subject_id)s AND as_of = %(day)s")
-                connection.execute(delete.format(sql.Identifier(table)), unit, prepare=False)
-            key = {"subject_id": entry.subject_id, "as_of": entry.day}
-            copy_columns(connection, table, [{**key, **block} for block in blocks])
-        return fetch_value(
-            connection,
-            """
-            SELECT record_unit(
-                %(job)s, %(subject_id)s, %(day)s, %(status)s, %(message)s, %(started_at)s, %(seconds)s,
-                %(issued)s, %(fingerprint)s, %(ids)s, %(spans)s, %(revisions)s, %(dependents)s
-            )
-            """,
-            unit | {"dependents": list(dependents)},
-        )
+
+def last_defaults(connection: Connection) -> dict[str, Any] | None:
+    """The site-wide subject settings of the latest run."""
+    return fetch_value(connection, "SELECT defaults FROM ledger_clock")
+
+
+def save_defaults(connection: Connection, defaults: Mapping[str, Any]) -> None:
+    connection.execute("UPDATE ledger_clock SET defaults = %s", [Jsonb(dict(defaults))])
+
+
+def issue_times(connection: Connection, job: str, subject_id: int) -> dict[date, datetime]:
+    """When each of a subject's issued units began."""
+    query = "SELECT day, started_at FROM job_runs WHERE subject_id = %s AND job = %s AND issued"
+    return dict(connection.execute(query, [subject_id, job]))

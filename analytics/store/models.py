@@ -5,12 +5,21 @@ import math
 import zlib
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from analytics.store.database import Connection
-from analytics.store.ledger import Inputs, Span
+from analytics.store.inputs import Inputs, Mark
+
+
+class Identity(NamedTuple):
+    """`fingerprint` stands for all that the fit depends on besides its inputs."""
+
+    subject_id: int
+    name: str
+    day: date
+    fingerprint: str
 
 
 def pack(state: Mapping[str, Any]) -> bytes:
@@ -37,46 +46,38 @@ def unpack(packed: bytes) -> dict[str, Any]:
     return state
 
 
-def load_model(
-    connection: Connection, subject_id: int, name: str, day: date, fingerprint: str
-) -> tuple[bytes, Inputs] | None:
-    """The cached fit and what it read, unless that data has changed since."""
+def load_model(connection: Connection, identity: Identity) -> tuple[bytes, Inputs] | None:
+    """The cached fit and what it read, unless that has changed since."""
     row = connection.execute(
         """
-        SELECT arrays, input_ids, input_spans, input_revisions FROM fitted_models
+        SELECT arrays, input_ids, input_spans, input_facts FROM fitted_models
         WHERE subject_id = %s AND name = %s AND day = %s AND fingerprint = %s
-            AND NOT inputs_changed(input_ids, input_spans, input_revisions)
+            AND NOT inputs_changed(revision, input_ids, input_spans, input_facts)
         """,
-        [subject_id, name, day, fingerprint],
+        identity,
         binary=True,
     ).fetchone()
     if row is None:
         return None
-    packed, *inputs = row
-    spans = {id_: Span(span.lower, span.upper, revision) for id_, span, revision in zip(*inputs, strict=True)}
-    return packed, Inputs(spans)
+    packed, ids, spans, facts = row
+    return packed, Inputs(
+        {id_: (span.lower, span.upper) for id_, span in zip(ids, spans, strict=True)}, set(facts)
+    )
 
 
-def save_model(
-    connection: Connection,
-    subject_id: int,
-    name: str,
-    day: date,
-    fingerprint: str,
-    packed: bytes,
-    inputs: Inputs,
-) -> None:
+def save_model(connection: Connection, identity: Identity, packed: bytes, inputs: Inputs, mark: Mark) -> None:
     """Keep this fit, unless a later one is there: a backfill must not evict tonight's model."""
-    key = {"subject_id": subject_id, "name": name, "day": day, "fingerprint": fingerprint}
     connection.execute(
         """
         INSERT INTO fitted_models AS cached
-        VALUES (%(subject_id)s, %(name)s, %(day)s, %(fingerprint)s, %(ids)s, %(spans)s, %(revisions)s, %(packed)b)
+            (subject_id, name, day, fingerprint, input_ids, input_spans, input_facts, revision, arrays)
+        SELECT id, %(name)s, %(day)s, %(fingerprint)s, %(ids)s, %(spans)s, %(facts)s, %(revision)s, %(packed)b
+        FROM subjects, ledger_clock WHERE id = %(subject_id)s AND era = %(era)s
         ON CONFLICT (subject_id, name) DO UPDATE SET
             day = excluded.day, fingerprint = excluded.fingerprint, arrays = excluded.arrays,
             input_ids = excluded.input_ids, input_spans = excluded.input_spans,
-            input_revisions = excluded.input_revisions
+            input_facts = excluded.input_facts, revision = excluded.revision
         WHERE cached.day <= excluded.day
         """,
-        key | inputs.parameters() | {"packed": packed},
+        identity._asdict() | inputs.parameters() | mark._asdict() | {"packed": packed},
     )

@@ -7,30 +7,55 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytics.arrays import Floats, Ints
+from analytics.readings import ACTUAL, ESTIMATED, LARGEST_VALUE
 from analytics.store.bulk import POSTGRES_EPOCH
 from analytics.store.database import Connection
 
-_PACKED = "string_agg(timestamptz_send(time) || float8send(value) || int4send(seconds), ''::bytea)"
-_RECORD = np.dtype([("time", ">i8"), ("value", ">f8"), ("seconds", ">i4")])
+_PACKED = """
+    string_agg(timestamptz_send(time) || float8send(value) || int4send(seconds) || int2send(quality), ''::bytea)
+"""
+_RECORD = np.dtype([("time", ">i8"), ("value", ">f8"), ("seconds", ">i4"), ("quality", ">i2")])
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """Readings as stored, in order of time: UTC starts, values, and lengths in seconds."""
+    """Readings as stored, in order of time: UTC starts, values, and lengths in seconds.
+
+    `quality` holds the codes of `analytics.readings`. None means that all are actual.
+    """
 
     times: NDArray[np.datetime64]
     values: Floats
     seconds: Ints
+    quality: NDArray[np.int16] | None = None
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Intervals":
-        return Intervals(self.times[rows], self.values[rows], self.seconds[rows])
+        quality = None if self.quality is None else self.quality[rows]
+        return Intervals(self.times[rows], self.values[rows], self.seconds[rows], quality)
 
     def __add__(self, later: "Intervals") -> "Intervals":
-        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
-        return Intervals(*(np.concatenate(pair) for pair in pairs))
+        are_actual = self.quality is None and later.quality is None
+        return Intervals(
+            np.concatenate([self.times, later.times]),
+            np.concatenate([self.values, later.values]),
+            np.concatenate([self.seconds, later.seconds]),
+            None if are_actual else np.concatenate([self.codes, later.codes]),
+        )
+
+    @property
+    def codes(self) -> NDArray[np.int16]:
+        """Each reading's quality."""
+        return np.full(len(self), ACTUAL, np.int16) if self.quality is None else self.quality
+
+    def usable(self, *, as_reported: bool = False) -> "Intervals":
+        """Those to learn from. `as_reported` keeps the estimates."""
+        keep = np.abs(self.values) < LARGEST_VALUE
+        if self.quality is not None and not as_reported:
+            keep &= self.quality != ESTIMATED
+        return self if keep.all() else self[keep]
 
     @property
     def ends(self) -> NDArray[np.datetime64]:
@@ -50,7 +75,7 @@ def reading_span(connection: Connection, series_id: int) -> tuple[datetime, date
 
 
 def fetch_intervals(connection: Connection, rows: str, parameters: list[object]) -> Intervals:
-    """`rows` is what follows FROM, and has the columns time, value and seconds."""
+    """`rows` is what follows FROM, and has the columns time, value, seconds and quality."""
     query = f"SELECT {_PACKED} FROM {rows}"
     # One packed value crosses the wire far faster than a row a reading. Unprepared, the
     # statement is planned with its bounds known, and so opens only the chunks it needs.
@@ -58,4 +83,5 @@ def fetch_intervals(connection: Connection, rows: str, parameters: list[object])
     records = np.frombuffer(packed or b"", _RECORD)
     records = records[np.argsort(records["time"], kind="stable")]
     times = (POSTGRES_EPOCH + records["time"].astype("timedelta64[us]")).astype("datetime64[s]")
-    return Intervals(times, records["value"].astype(np.float64), records["seconds"].astype(np.int64))
+    quality = records["quality"].astype(np.int16) if records["quality"].any() else None
+    return Intervals(times, records["value"].astype(np.float64), records["seconds"].astype(np.int64), quality)

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 from psycopg.types.json import Jsonb
+from psycopg.types.range import Range
 
-from analytics.readings import to_datetime, to_datetime64
+from analytics.readings import ACTUAL, LARGEST_VALUE, to_datetime, to_datetime64
 from analytics.store.batches import Batch
 from analytics.store.bulk import binary_array, copy_columns
 from analytics.store.database import Connection
+from analytics.store.inputs import kind_fact, record_changes
 from analytics.store.readings import Intervals
 from analytics.store.subjects import ensure_subject
 
 _MERGED_AT_ONCE = 200_000
-_LONGEST_DAY = np.timedelta64(25, "h")
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ def define_series(
         """,
         [subject.id, kind, unit],
     )
+    redefined = [(subject.id, Range[datetime](None, None))] if subject.series_kind else []
+    record_changes(connection, None, redefined, map(kind_fact, {kind, subject.series_kind or kind}))
     return StoredSeries(subject.id, name, kind, unit, timezone, {})
 
 
@@ -77,13 +80,20 @@ def remember(
             "UPDATE series SET read_options = %s, unit = coalesce(unit, %s) WHERE subject_id = %s",
             [Jsonb(options), unit, series.id],
         )
+    if unit and not series.unit and not series.is_empty:
+        record_changes(connection, None, [(series.id, Range(None, None))])
 
 
 def write_readings(batch: Batch, loads: Sequence[tuple[StoredSeries, Intervals]]) -> None:
-    """Add or correct readings. Each series' intervals are in order and do not overlap."""
+    """Add or correct readings. Each series' intervals are in order and do not overlap.
+
+    An estimate never replaces a reading that was not one.
+    """
     appended = []
-    for series, intervals in loads:
-        low, high = _stored_stretch(series, intervals)
+    stored = lock_series(batch.connection, [series.id for series, _ in loads])
+    for series, given in loads:
+        intervals = _without_absurd(batch, series, given)
+        low, high = _stored_stretch(stored[series.id], intervals)
         for new in (intervals[:low], intervals[high:]):
             if len(new):
                 appended.append(_columns(batch, series, new))
@@ -99,6 +109,9 @@ def write_weather_forecast(
     batch: Batch, series: StoredSeries, issued_at: datetime, intervals: Intervals
 ) -> None:
     """Add or correct one issue of a forecast. Replaced values stay, marked with the batch that replaced them."""
+    intervals = _without_absurd(batch, series, intervals)
+    if not len(intervals):
+        return
     query = """
         WITH fresh AS (
             SELECT * FROM unnest(%(times)b::timestamptz[], %(values)b::float8[], %(seconds)b::int4[])
@@ -133,14 +146,39 @@ def write_weather_forecast(
         batch.changed(series.id, to_datetime(to_datetime64(issued_at) - 1), issued_at)
 
 
-def _stored_stretch(series: StoredSeries, intervals: Intervals) -> tuple[int, int]:
+def lock_series(connection: Connection, ids: Sequence[int]) -> dict[int, tuple[datetime, datetime] | None]:
+    """Wait for other writers of these series. Returns the span that each one's readings lie within."""
+    rows = connection.execute(
+        """
+        SELECT subject_id, first_time,
+            last_time + CASE WHEN resolution = interval '1 day' THEN interval '25 hours' ELSE resolution END
+        FROM series WHERE subject_id = ANY (%s) ORDER BY subject_id FOR NO KEY UPDATE
+        """,
+        [list(ids)],
+        prepare=False,
+    )
+    return {series_id: (start, end) if start else None for series_id, start, end in rows}
+
+
+def _without_absurd(batch: Batch, series: StoredSeries, intervals: Intervals) -> Intervals:
+    absurd = np.abs(intervals.values) >= LARGEST_VALUE
+    if not absurd.any():
+        return intervals
+    batch.refuse(
+        content=[str(value) for value in intervals.values[absurd]],
+        reason=f"no measurement reaches {LARGEST_VALUE:g}",
+        subject_id=series.id,
+        time=intervals.times[absurd],
+    )
+    return intervals[~absurd]
+
+
+def _stored_stretch(stored: tuple[datetime, datetime] | None, intervals: Intervals) -> tuple[int, int]:
     """The rows that may meet stored ones. The others need no comparing, and go by COPY."""
-    if series.first_time is None or series.last_time is None or series.resolution_seconds is None:
+    if stored is None:
         return 0, 0
-    is_daily = series.resolution_seconds == 86400
-    last_length = _LONGEST_DAY if is_daily else np.timedelta64(series.resolution_seconds, "s")
-    low = np.searchsorted(intervals.ends, to_datetime64(series.first_time), side="right")
-    high = np.searchsorted(intervals.times, to_datetime64(series.last_time) + last_length)
+    low = np.searchsorted(intervals.ends, to_datetime64(stored[0]), side="right")
+    high = np.searchsorted(intervals.times, to_datetime64(stored[1]))
     return int(low), int(max(low, high))
 
 
@@ -151,17 +189,21 @@ def _columns(batch: Batch, series: StoredSeries, intervals: Intervals) -> dict[s
         "series_id": series.id,
         "seconds": intervals.seconds,
         "batch_id": batch.id,
+        "quality": ACTUAL if intervals.quality is None else intervals.quality,
     }
 
 
 def _merge(batch: Batch, series: StoredSeries, intervals: Intervals) -> None:
     query = """
         SELECT * FROM merge_readings(
-            %(batch)s, %(series)s, %(times)b::timestamptz[], %(values)b::float8[], %(seconds)b::int4[]
+            %(batch)s, %(series)s, %(times)b::timestamptz[], %(values)b::float8[], %(seconds)b::int4[],
+            %(quality)b::int2[]
         )
     """
-    parameters = _parameters(batch, series, intervals)
-    ((added, unchanged, corrected, span),) = batch.connection.execute(query, parameters)
+    quality = None if intervals.quality is None else binary_array(batch.connection, intervals.quality, "int2")
+    parameters = _parameters(batch, series, intervals) | {"quality": quality}
+    ((added, unchanged, corrected, refused, span),) = batch.connection.execute(query, parameters)
+    batch.refused += refused
     batch.added += added
     batch.unchanged += unchanged
     batch.corrected += corrected

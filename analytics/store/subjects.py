@@ -8,19 +8,21 @@ from psycopg.types.json import Jsonb
 
 from analytics.errors import UsageError
 from analytics.store.database import Connection
+from analytics.store.inputs import kind_fact, name_fact, record_changes
 from analytics.subjects import Subject, SubjectKind, check_name
 
 _SELECT = """
-    SELECT id, subjects.kind, name, timezone, settings, revision, series.kind, unit, resolution
+    SELECT id, subjects.kind, name, timezone, settings,
+        coalesce((SELECT max(revision) FROM changes WHERE subject_id = id), 0), series.kind, unit, resolution
     FROM subjects LEFT JOIN series ON subject_id = id
 """
 
 
 def list_subjects(
-    connection: Connection, *, names: Sequence[str] | None = None, series_kinds: Sequence[str] | None = None
+    connection: Connection, *, names: Sequence[str] | None = None, kinds: Sequence[str] | None = None
 ) -> list[Subject]:
-    """Subjects in order of name: all, or those that pass the filters."""
-    filters = {"name = ANY (%s)": names, "series.kind = ANY (%s)": series_kinds}
+    """Subjects in order of name: all, or those that pass the filters. A series goes by its own kind, such as load."""
+    filters = {"name = ANY (%s)": names, "coalesce(series.kind, subjects.kind) = ANY (%s)": kinds}
     used = {clause: list(values) for clause, values in filters.items() if values is not None}
     query = f'{_SELECT} WHERE {" AND ".join(used) or "true"} ORDER BY name COLLATE "C"'
     return [Subject(*row) for row in connection.execute(query, list(used.values()))]
@@ -55,7 +57,13 @@ def ensure_subject(connection: Connection, kind: SubjectKind, name: str, timezon
             "INSERT INTO subjects (kind, name, timezone) VALUES (%s, %s, %s) ON CONFLICT DO NOTHING",
             [kind, name, timezone],
         )
+        record_changes(connection, facts=[name_fact(name), kind_fact(kind)])
     return require_subject(connection, name, kind)
+
+
+def lock_settings(connection: Connection) -> None:
+    """Changes of settings take turns, so that each compares with settled ones."""
+    connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('gridnight settings', 0))")
 
 
 def save_settings(connection: Connection, subject: Subject, changes: Mapping[str, Any]) -> None:

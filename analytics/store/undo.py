@@ -1,9 +1,11 @@
 """Take a load back."""
 
 from analytics.errors import UsageError
-from analytics.store.batches import lock_loads, record_changes
+from analytics.store.batches import lock_loads
 from analytics.store.database import Connection, fetch_value
+from analytics.store.inputs import kind_fact, name_fact, record_changes
 from analytics.store.pmu_undo import restore_blocks
+from analytics.store.series import lock_series
 
 _ROWS_OF_BATCH = """
     series_id = changes.subject_id AND changes.batch_id = %(batch)s AND readings.batch_id = %(batch)s
@@ -40,6 +42,7 @@ def undo_batch(connection: Connection, batch: int) -> str:
 
 
 def _restore_readings(connection: Connection, batch: int, series: list[int]) -> None:
+    lock_series(connection, series)
     parameters = {"batch": batch, "series": series}
     if later := fetch_value(connection, _LATER_BATCHES, parameters):
         raise UsageError(
@@ -50,7 +53,7 @@ def _restore_readings(connection: Connection, batch: int, series: list[int]) -> 
         f"DELETE FROM readings USING changes WHERE {_ROWS_OF_BATCH}",
         """
         WITH restored AS (DELETE FROM replaced_readings WHERE replaced_by = %(batch)s RETURNING *)
-        INSERT INTO readings SELECT time, value, series_id, seconds, batch_id FROM restored
+        INSERT INTO readings SELECT time, value, series_id, seconds, batch_id, quality FROM restored
         """,
         "DELETE FROM weather_forecasts WHERE series_id = ANY (%(series)s) AND batch_id = %(batch)s",
         """
@@ -96,9 +99,15 @@ def _forget_unused_series(connection: Connection, subjects: list[int]) -> None:
     )
     if not unused:
         return
+    query = "SELECT name, series.kind FROM subjects JOIN series ON subject_id = id WHERE id = ANY (%s)"
+    gone = connection.execute(query, [unused]).fetchall()
+    record_changes(
+        connection, facts={fact for name, kind in gone for fact in (name_fact(name), kind_fact(kind))}
+    )
     for statement in (
         "UPDATE refused_rows SET subject_id = NULL WHERE subject_id = ANY (%s)",
         "DELETE FROM changes WHERE subject_id = ANY (%s)",
+        "DELETE FROM fitted_models WHERE subject_id = ANY (%s)",
         "DELETE FROM series WHERE subject_id = ANY (%s)",
         "DELETE FROM subjects WHERE id = ANY (%s)",
     ):

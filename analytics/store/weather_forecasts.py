@@ -8,21 +8,33 @@ from analytics.store.readings import Intervals, fetch_intervals
 SHELF_LIFE = timedelta(days=10)
 """A forecast that is older than this is no longer used."""
 
+STANDING_NOW = "replaced_by IS NULL"
+"""Which rows count. `analytics.store.arrivals` has the condition for an earlier moment."""
+
 _LATEST = """(
-    SELECT DISTINCT ON (time) time, value, seconds FROM weather_forecasts
-    WHERE series_id = %s AND time >= %s AND time < %s AND replaced_by IS NULL AND issued_at BETWEEN {}
+    SELECT DISTINCT ON (time) time, value, seconds, 0::smallint AS quality FROM weather_forecasts
+    WHERE series_id = %s AND time >= %s AND time < %s AND {} AND issued_at BETWEEN {}
     ORDER BY time, issued_at DESC
 ) latest"""
 
 
-def read_coming(connection: Connection, series_id: int, start: datetime, end: datetime) -> Intervals:
+def read_coming(
+    connection: Connection, series_id: int, start: datetime, end: datetime, *, standing: str = STANDING_NOW
+) -> Intervals:
     """For each interval in [start, end), the latest forecast that was known at `start`."""
     parameters = [series_id, start, end, start - SHELF_LIFE, start]
-    return fetch_intervals(connection, _LATEST.format("%s AND %s"), parameters)
+    return fetch_intervals(connection, _LATEST.format(standing, "%s AND %s"), parameters)
 
 
 def read_as_forecast(
-    connection: Connection, series_id: int, start: datetime, end: datetime, *, zone: str, days_ahead: int
+    connection: Connection,
+    series_id: int,
+    start: datetime,
+    end: datetime,
+    *,
+    zone: str,
+    days_ahead: int,
+    standing: str = STANDING_NOW,
 ) -> Intervals:
     """For each interval in [start, end), the latest forecast known `days_ahead` nights before its day in `zone`.
 
@@ -31,4 +43,4 @@ def read_as_forecast(
     """
     known = "time - %s AND ((time AT TIME ZONE %s)::date - %s::integer)::timestamp AT TIME ZONE %s"
     parameters = [series_id, start, end, SHELF_LIFE, zone, days_ahead - 1, zone]
-    return fetch_intervals(connection, _LATEST.format(known), parameters)
+    return fetch_intervals(connection, _LATEST.format(standing, known), parameters)

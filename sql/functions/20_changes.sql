@@ -1,35 +1,88 @@
--- Note that the data of some subjects changed within a span each, and mark the units that read it stale.
--- Call it last in a transaction: it holds back those subjects' units until the commit.
-CREATE OR REPLACE PROCEDURE record_changes(batch integer, subject_ids integer[], spans tstzrange[])
-LANGUAGE plpgsql AS $$
+-- A unit's inputs are spans of subjects' data, and facts such as 'name air' or 'kind temperature'.
+-- analytics/store/inputs.py gives a fact the same number.
+CREATE OR REPLACE FUNCTION fact(statement text) RETURNS bigint LANGUAGE sql STABLE
+RETURN ('x' || left(encode(sha256(convert_to(statement, 'UTF8')), 'hex'), 16))::bit(64)::bigint;
+
+-- Note that these spans and facts changed. The units that read them turn stale at the commit: until then the
+-- transaction holds nothing that a unit waits for.
+CREATE OR REPLACE PROCEDURE record_changes(batch integer, subject_ids integer[], spans tstzrange[], facts bigint[])
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = gridnight, public, pg_temp AS $$
+BEGIN
+    SET CONSTRAINTS settle_changes DEFERRED;
+    INSERT INTO pending_changes (batch_id, subject_ids, spans, facts) VALUES (batch, subject_ids, spans, facts);
+END $$;
+REVOKE ALL ON PROCEDURE record_changes(integer, integer[], tstzrange[], bigint[]) FROM PUBLIC;
+DROP PROCEDURE IF EXISTS record_changes(integer, integer[], tstzrange[]);
+
+CREATE OR REPLACE PROCEDURE mark_readers_stale(subject_ids integer[], spans tstzrange[], facts bigint[])
+LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
     earliest timestamptz := (SELECT min(coalesce(lower(span), '-infinity')) FROM unnest(spans) span);
 BEGIN
-    PERFORM FROM subjects WHERE id = ANY (subject_ids) ORDER BY id FOR NO KEY UPDATE;
-    WITH revised AS (
-        UPDATE subjects SET revision = revision + 1 WHERE id = ANY (subject_ids) RETURNING id, revision
-    )
-    INSERT INTO changes (subject_id, revision, batch_id, span)
-    SELECT id, revision, batch, range_merge(range_agg(span))
-    FROM revised JOIN unnest(subject_ids, spans) changed (id, span) USING (id)
-    GROUP BY id, revision;
-
+    -- Comparing every entry with a long list would be quadratic, so then the join alone selects.
     UPDATE job_runs SET status = 'stale', message = 'its input changed after it ran'
     WHERE (subject_id, job, day) IN (
         SELECT run.subject_id, run.job, run.day
         FROM job_runs run, unnest(run.input_ids, run.input_spans) seen (id, span)
         JOIN unnest(subject_ids, spans) changed (id, span) ON changed.id = seen.id AND changed.span && seen.span
-        WHERE run.input_ids && subject_ids AND run.read_until > earliest
+        WHERE (cardinality(subject_ids) > 100 OR run.input_ids && subject_ids) AND run.read_until > earliest
             AND run.status IN ('ok', 'skipped') AND NOT run.issued
+        UNION ALL
+        SELECT run.subject_id, run.job, run.day
+        FROM unnest(facts) changed, LATERAL (
+            SELECT * FROM job_runs WHERE input_facts @> ARRAY[changed]
+                AND input_facts <> '{}' AND status IN ('ok', 'skipped') AND NOT issued
+            OFFSET 0
+        ) run
     );
 END $$;
 
--- Whether any of these spans changed since it was read at the given revision.
-CREATE OR REPLACE FUNCTION inputs_changed(subject_ids integer[], spans tstzrange[], revisions integer[])
+-- Runs at the commit. Its first call settles all that the transaction noted, with a revision for each batch.
+CREATE OR REPLACE FUNCTION settle_changes() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = gridnight, public, pg_temp AS $$
+DECLARE
+    before integer;
+    ids integer[];
+    hulls tstzrange[];
+    changed bigint[];
+BEGIN
+    IF NOT EXISTS (SELECT FROM pending_changes WHERE id = NEW.id) THEN
+        RETURN NULL;
+    END IF;
+    CALL lock_ledger(alone => true);
+    before := (SELECT revision FROM ledger_clock);
+    UPDATE ledger_clock
+    SET revision = before + (SELECT count(*) FROM (SELECT DISTINCT batch_id FROM pending_changes) batches);
+
+    WITH noted AS (
+        INSERT INTO changes (subject_id, revision, batch_id, span)
+        SELECT subjects.id, before + dense_rank() OVER (ORDER BY batch_id), batch_id, range_merge(range_agg(span))
+        FROM pending_changes, unnest(subject_ids, spans) own (subject_id, span)
+        JOIN subjects ON subjects.id = own.subject_id
+        GROUP BY subjects.id, batch_id
+        RETURNING subject_id, span
+    )
+    SELECT array_agg(subject_id), array_agg(span) INTO ids, hulls FROM noted;
+
+    changed := ARRAY(SELECT DISTINCT unnest(facts) FROM pending_changes);
+    INSERT INTO changed_facts SELECT unnest(changed), before + 1
+    ON CONFLICT (fact) DO UPDATE SET revision = excluded.revision;
+
+    DELETE FROM pending_changes;
+    CALL mark_readers_stale(ids, hulls, changed);
+    RETURN NULL;
+END $$;
+
+DROP TRIGGER IF EXISTS settle_changes ON pending_changes;
+CREATE CONSTRAINT TRIGGER settle_changes AFTER INSERT ON pending_changes
+DEFERRABLE INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION settle_changes();
+
+-- Whether any of these inputs has changed since that revision.
+CREATE OR REPLACE FUNCTION inputs_changed(since integer, subject_ids integer[], spans tstzrange[], facts bigint[])
 RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN EXISTS (
-        SELECT FROM unnest(subject_ids, spans, revisions) seen (id, span, revision)
-        JOIN changes ON subject_id = seen.id AND changes.revision > seen.revision AND changes.span && seen.span
-    );
+        SELECT FROM unnest(subject_ids, spans) seen (id, span)
+        JOIN changes ON subject_id = seen.id AND revision > since AND changes.span && seen.span
+    ) OR EXISTS (SELECT FROM changed_facts WHERE fact = ANY (facts) AND revision > since);
 END $$;

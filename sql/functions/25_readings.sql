@@ -1,27 +1,50 @@
--- Store one series' intervals, which must not overlap each other. What they replace goes to
--- replaced_readings. Values within a billionth count as unchanged: a change of unit rounds them.
+-- A value that can be squared and averaged. One past any measurement would overflow, and fail the whole query.
+CREATE OR REPLACE FUNCTION tamed(value double precision) RETURNS double precision
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN abs(value) < 1e-30 THEN 0 WHEN abs(value) < 1e15 THEN value END;
+
+-- Store one series' intervals, which must not overlap each other. What they replace goes to replaced_readings,
+-- and a NULL only takes away. Values within a billionth count as unchanged: a change of unit rounds them.
 CREATE OR REPLACE FUNCTION merge_readings(
     batch integer, target integer, times timestamptz[], amounts double precision[], lengths integer[],
-    OUT added bigint, OUT unchanged bigint, OUT corrected bigint, OUT changed tstzrange
+    qualities smallint[],
+    OUT added bigint, OUT unchanged bigint, OUT corrected bigint, OUT refused bigint, OUT changed tstzrange
 ) LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
-    earliest timestamptz := (SELECT min(t) FROM unnest(times) t);
-    latest timestamptz := (SELECT max(t) FROM unnest(times) t);
+    estimated constant smallint := 1;
+    earliest timestamptz := (SELECT min(t) FROM unnest(times) t) - interval '25 hours';
+    latest timestamptz := (SELECT max(t) FROM unnest(times) t) + interval '25 hours';
+    measured tstzmultirange := '{}';
     fresh readings[];
     covered tstzmultirange;
     vacated tstzmultirange;
 BEGIN
-    SELECT array_agg((new.time, new.value, target, new.seconds, batch)::readings),
-        range_agg(tstzrange(new.time, new.time + new.seconds * interval '1 second'))
-    INTO fresh, covered
-    FROM unnest(times, amounts, lengths) new (time, value, seconds)
-    LEFT JOIN (SELECT * FROM readings WHERE series_id = target AND time BETWEEN earliest AND latest) old USING (time)
-    WHERE old.time IS NULL OR old.seconds <> new.seconds OR abs(old.value - new.value) > 1e-9 * abs(old.value);
+    IF estimated = ANY (qualities) THEN
+        SELECT coalesce(range_agg(tstzrange(time, time + seconds * interval '1 second')), '{}') INTO measured
+        FROM readings WHERE series_id = target AND time > earliest AND time < latest AND quality <> estimated;
+    END IF;
+    WITH differing AS (
+        SELECT new.*, span, new.quality IS NOT DISTINCT FROM estimated AND span && measured AS is_refused
+        FROM unnest(times, amounts, lengths, qualities) new (time, value, seconds, quality)
+        LEFT JOIN (SELECT * FROM readings WHERE series_id = target AND time > earliest AND time < latest) old
+            USING (time),
+            tstzrange(new.time, new.time + new.seconds * interval '1 second') span
+        WHERE old.time IS NULL OR new.value IS NULL OR (old.seconds, old.quality) <> (new.seconds, coalesce(new.quality, 0))
+            OR abs(old.value - new.value) > 1e-9 * coalesce(abs(tamed(old.value)), 0)
+    ), set_aside AS (
+        INSERT INTO refused_rows (batch_id, subject_id, time, content, reason)
+        SELECT batch, target, time, value::text, 'an estimate does not replace an actual or substituted reading'
+        FROM differing WHERE is_refused
+    )
+    SELECT array_agg((time, value, target, seconds, batch, coalesce(quality, 0))::readings)
+            FILTER (WHERE NOT is_refused AND value IS NOT NULL),
+        range_agg(span) FILTER (WHERE NOT is_refused),
+        count(*) FILTER (WHERE is_refused), cardinality(times) - count(*)
+    INTO fresh, covered, refused, unchanged FROM differing;
 
-    unchanged := cardinality(times) - coalesce(cardinality(fresh), 0);
     added := 0;
     corrected := 0;
-    IF fresh IS NULL THEN
+    IF covered IS NULL THEN
         RETURN;
     END IF;
 
@@ -33,15 +56,20 @@ BEGIN
             AND tstzrange(time, time + seconds * interval '1 second') && covered
         RETURNING *
     ), kept AS (
-        INSERT INTO replaced_readings SELECT *, batch FROM removed RETURNING time, seconds
+        INSERT INTO replaced_readings SELECT time, value, series_id, seconds, batch_id, batch, quality FROM removed
+        RETURNING time, seconds
     )
     SELECT coalesce(range_agg(tstzrange(time, time + seconds * interval '1 second')), '{}') INTO vacated FROM kept;
 
     INSERT INTO readings SELECT * FROM unnest(fresh);
-    SELECT count(*) INTO corrected FROM unnest(fresh)
-    WHERE tstzrange(time, time + seconds * interval '1 second') && vacated;
-    added := cardinality(fresh) - corrected;
-    changed := range_merge(covered + vacated);
+    SELECT count(*) FILTER (WHERE NOT span && vacated), count(*) FILTER (WHERE span && vacated),
+        nullif(range_merge(coalesce(range_agg(span), '{}') + vacated), 'empty')
+    INTO added, corrected, changed
+    FROM unnest(fresh) stored, tstzrange(stored.time, stored.time + stored.seconds * interval '1 second') span;
+    corrected := corrected + (
+        SELECT count(*) FROM unnest(times, amounts, lengths) new (time, value, seconds)
+        WHERE value IS NULL AND tstzrange(time, time + seconds * interval '1 second') && vacated
+    );
 END $$;
 
 -- Bring the first time, last time and resolution of some series up to date.

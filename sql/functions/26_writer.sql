@@ -20,6 +20,9 @@ BEGIN
         INSERT INTO subjects (kind, name, timezone) VALUES ('series', name, timezone) ON CONFLICT DO NOTHING RETURNING id
     )
     INSERT INTO series (subject_id, kind, unit) SELECT id, create_series.kind, create_series.unit FROM created;
+    IF FOUND THEN
+        CALL record_changes(NULL, '{}', '{}', ARRAY[fact('name ' || name), fact('kind ' || kind)]);
+    END IF;
 
     SELECT series.kind, series.unit, subjects.timezone INTO stored
     FROM subjects LEFT JOIN series ON subject_id = id WHERE subjects.name = create_series.name;
@@ -34,6 +37,7 @@ CREATE OR REPLACE FUNCTION fault_in_written_readings() RETURNS text LANGUAGE sql
         SELECT written.series, time, CASE
             WHEN subject_id IS NULL THEN 'there is no such series. Call load.create_series first.'
             WHEN value IN ('Infinity', '-Infinity') THEN 'the value is infinite. Leave the row out.'
+            WHEN abs(nullif(value, 'NaN')) >= 1e15 THEN 'no measurement reaches 1e15. Leave the row out.'
             WHEN time NOT BETWEEN '1900-01-01' AND '2200-01-01' OR time <> date_trunc('second', time)
                 THEN 'the time must be a whole second between 1900 and 2200.'
             WHEN step IS NULL THEN 'the series has no resolution yet. Give the column length.'
@@ -60,7 +64,9 @@ DECLARE
     batch integer;
     done record;
 BEGIN
-    PERFORM pg_advisory_xact_lock(hashtextextended('gridnight load series', 0));
+    -- Only writers of the same series take turns.
+    PERFORM FROM series WHERE subject_id IN (SELECT id FROM subjects JOIN load.readings written ON name = written.series)
+    ORDER BY subject_id FOR NO KEY UPDATE;
     fault := fault_in_written_readings();
     IF fault IS NOT NULL THEN
         RAISE '%', fault;
@@ -74,14 +80,14 @@ BEGIN
         array_agg(changed) FILTER (WHERE changed IS NOT NULL) AS spans
     INTO done
     FROM (
-        SELECT id, array_agg(time) AS times, array_agg(value) AS amounts, array_agg(extract(epoch FROM CASE
+        SELECT id, array_agg(time) AS times, array_agg(nullif(value, 'NaN')) AS amounts,
+            array_agg(extract(epoch FROM CASE
             WHEN step = interval '1 day' THEN (time AT TIME ZONE timezone + step) AT TIME ZONE timezone - time
             ELSE step END)::integer) AS lengths
         FROM load.readings written JOIN subjects ON name = written.series JOIN series ON subject_id = id,
             coalesce(length, resolution) step
-        WHERE value <> 'NaN'
         GROUP BY id
-    ) grouped, merge_readings(batch, id, times, amounts, lengths);
+    ) grouped, merge_readings(batch, id, times, amounts, lengths, NULL);
     DELETE FROM load.readings;
 
     RAISE NOTICE '% added, % unchanged, % corrected', done.added, done.unchanged, done.corrected;
@@ -91,9 +97,19 @@ BEGIN
     END IF;
     UPDATE batches SET (added, unchanged, corrected) = (done.added, done.unchanged, done.corrected) WHERE id = batch;
     CALL refresh_series(done.ids);
-    CALL record_changes(batch, done.ids, done.spans);
+    CALL record_changes(batch, done.ids, done.spans, '{}');
     RETURN NULL;
 END $$;
 
 CREATE OR REPLACE TRIGGER store_readings AFTER INSERT ON load.readings
 FOR EACH STATEMENT EXECUTE FUNCTION store_written_readings();
+
+-- load.readings is always empty, so these statements would succeed and do nothing.
+CREATE OR REPLACE FUNCTION explain_written_readings() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE '% changes no reading: load.readings only passes rows on. To correct a reading, INSERT its new value. '
+        'To remove one, INSERT NULL as its value. Both are kept in bi.corrections, and can be undone.', TG_OP;
+END $$;
+
+CREATE OR REPLACE TRIGGER explain_readings BEFORE UPDATE OR DELETE OR TRUNCATE ON load.readings
+FOR EACH STATEMENT WHEN (pg_trigger_depth() = 0) EXECUTE FUNCTION explain_written_readings();

@@ -19,14 +19,19 @@ SELECT subjects.name AS series, time, value, unit,
     time AT TIME ZONE timezone AS local_time,
     (time AT TIME ZONE timezone)::date AS local_date,
     seconds / 60.0::double precision AS interval_minutes,
-    batch_id AS batch
+    batch_id AS batch, (ARRAY['actual', 'estimated', 'substituted'])[quality + 1] AS quality
 FROM readings
 JOIN series ON series.subject_id = series_id
 JOIN subjects ON subjects.id = series_id;
 
 CALL describe('bi.readings', 'Every reading as last reported. An interval with no reading has no row.',
     'value', 'The reading. Energy is given as mean power, and temperature in °C.',
-    'interval_minutes', 'Length of the interval.');
+    'interval_minutes', 'Length of the interval.',
+    'quality', 'actual, estimated or substituted, as its source flagged it. No model learns from an estimate.');
+
+-- The readings that forecasts are scored against.
+CREATE OR REPLACE VIEW actuals AS
+SELECT series_id, time, seconds, tamed(value) AS value FROM readings WHERE abs(value) < 1e15;
 
 CREATE OR REPLACE VIEW bi.corrections AS
 SELECT subjects.name AS series, old.time, old.value AS old_value, readings.value AS current_value, unit,
@@ -41,7 +46,7 @@ LEFT JOIN readings USING (series_id, time);
 
 CALL describe('bi.corrections', 'Every reading that a later load replaced.',
     'old_value', 'The value that was replaced.',
-    'current_value', 'The value now stored at that time.',
+    'current_value', 'The value now stored at that time; null if the reading was removed.',
     'old_batch', 'The load that brought the old value.',
     'batch', 'The load that replaced it.',
     'corrected_at', 'When it was replaced.');

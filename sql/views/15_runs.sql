@@ -6,7 +6,7 @@ FROM job_runs JOIN subjects ON subjects.id = subject_id;
 CALL describe('bi.job_runs', 'The latest state of each unit of work: one job, one subject, one local day.',
     'job', 'Name of the job.',
     'day', 'The subject''s local day.',
-    'status', 'ok; skipped for want of data; failed; or stale, when its input changed after it ran.',
+    'status', 'ok; skipped for want of data; failed; or stale, when its data or settings changed after it ran.',
     'message', 'Why it was skipped or failed, or a note on the result.',
     'started_at', 'When its latest run began.',
     'seconds', 'How long that run took.',

@@ -3,13 +3,14 @@
 -- a nested loop, which on a large site compared every forecast with every reading of the series.
 CREATE OR REPLACE VIEW scored_forecasts AS
 SELECT subject_id, day AS as_of, model, days_ahead, time, value, p10, p90, actual, value - actual AS error,
-    weather_basis, used_weather, stand_in, note, regression
+    weather_basis, used_weather, stand_in, note, regression, issued
 FROM job_runs
 CROSS JOIN LATERAL (
-    SELECT model, days_ahead, time, value, p10, p90, actual, weather_basis, used_weather, stand_in, note, regression
-    FROM (SELECT * FROM forecasts WHERE subject_id = job_runs.subject_id AND as_of = day) issued
+    SELECT model, days_ahead, time, tamed(value) AS value, tamed(p10) AS p10, tamed(p90) AS p90, actual,
+        weather_basis, used_weather, stand_in, note, regression
+    FROM (SELECT * FROM forecasts WHERE subject_id = job_runs.subject_id AND as_of = day) made
     FULL JOIN (
-        SELECT time, seconds, value AS actual FROM readings
+        SELECT time, seconds, value AS actual FROM actuals
         WHERE series_id = job_runs.subject_id
             AND time >= day::timestamp AT TIME ZONE 'UTC' AND time < (day + 4)::timestamp AT TIME ZONE 'UTC'
     ) came USING (time, seconds)
@@ -21,7 +22,7 @@ CREATE OR REPLACE VIEW bi.forecasts AS
 SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, actual, weather_basis,
     unit, time AT TIME ZONE timezone AS local_time, as_of + days_ahead AS local_date, error,
     coalesce(stand_in, model) AS model_used, note, used_weather,
-    regression::double precision AS regression_part, value - regression AS residual_part
+    regression::double precision AS regression_part, value - regression AS residual_part, issued
 FROM scored_forecasts
 JOIN series USING (subject_id)
 JOIN subjects ON subjects.id = subject_id;
@@ -43,11 +44,25 @@ BEGIN
         'note', 'What was amiss with the data, and why another model stood in.',
         'used_weather', 'Whether the model that made the forecast read any weather.',
         'regression_part', 'For rfsrima, lowrima and sarima: the first stage''s forecast.',
-        'residual_part', 'For rfsrima, lowrima and sarima: the forecast residual, which completes value.'
+        'residual_part', 'For rfsrima, lowrima and sarima: the forecast residual, which completes value.',
+        'issued', 'True if a nightly run made it, so that it stays when data is corrected. False if a backfill did.'
     ] || more);
 END $$;
 
 CALL describe_forecasts('bi.forecasts', 'Every day-ahead forecast: one row for each model, night and interval.');
+
+CREATE OR REPLACE VIEW bi.replaced_forecasts AS
+SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, weather_basis, unit,
+    time AT TIME ZONE timezone AS local_time, as_of + days_ahead AS local_date,
+    coalesce(stand_in, model) AS model_used, note, issued_at, replaced_at
+FROM replaced_forecasts
+JOIN series USING (subject_id)
+JOIN subjects ON subjects.id = subject_id;
+
+CALL describe_forecasts('bi.replaced_forecasts',
+    'Issued forecasts as they were, before --force or a changed setting replaced them.',
+    'issued_at', 'When the run that issued it began.',
+    'replaced_at', 'When it was replaced.');
 
 -- Driven by the ledger, so that a filter on series or as_of scores only the nights it names.
 CREATE OR REPLACE VIEW forecast_choices AS
@@ -81,7 +96,7 @@ WHERE job_runs.job = 'forecast';
 
 CREATE OR REPLACE VIEW best_forecasts AS
 SELECT choice.subject_id, choice.as_of, choice.days_ahead, choice.model, time, value, p10, p90, actual, error,
-    weather_basis, stand_in, note, recent_mae, scored_days
+    weather_basis, stand_in, note, recent_mae, scored_days, issued
 FROM forecast_choices choice
 CROSS JOIN LATERAL (
     SELECT * FROM scored_forecasts
@@ -92,7 +107,7 @@ CROSS JOIN LATERAL (
 CREATE OR REPLACE VIEW bi.best_forecasts AS
 SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, actual, weather_basis,
     unit, time AT TIME ZONE timezone AS local_time, as_of + days_ahead AS local_date, error,
-    coalesce(stand_in, model) AS model_used, note, recent_mae, scored_days
+    coalesce(stand_in, model) AS model_used, note, recent_mae, scored_days, issued
 FROM best_forecasts
 JOIN series USING (subject_id)
 JOIN subjects ON subjects.id = subject_id;
@@ -100,7 +115,7 @@ JOIN subjects ON subjects.id = subject_id;
 CREATE OR REPLACE VIEW bi.latest_forecasts AS
 SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, actual, weather_basis,
     unit, time AT TIME ZONE timezone AS local_time, as_of + days_ahead AS local_date, error,
-    coalesce(stand_in, model) AS model_used, note, recent_mae, scored_days
+    coalesce(stand_in, model) AS model_used, note, recent_mae, scored_days, issued
 FROM subjects
 JOIN series ON series.subject_id = subjects.id
 CROSS JOIN LATERAL (

@@ -8,7 +8,7 @@ JOIN subjects ON subjects.id = subject_id;
 
 CREATE OR REPLACE VIEW scored_outlook_hours AS
 SELECT outlook_hours.*, (
-    SELECT CASE WHEN sum(readings.seconds) = outlook_hours.seconds THEN avg(readings.value) END FROM readings
+    SELECT CASE WHEN sum(readings.seconds) = outlook_hours.seconds THEN avg(readings.value) END FROM actuals readings
     WHERE series_id = subject_id AND readings.time >= outlook_hours.time
         AND readings.time < outlook_hours.time + outlook_hours.seconds * interval '1 second'
 ) AS actual

@@ -10,7 +10,7 @@ JOIN series USING (subject_id)
 JOIN subjects ON subjects.id = subject_id
 CROSS JOIN LATERAL (
     SELECT as_of AS day, array_agg(time ORDER BY time) AS times, array_agg(value ORDER BY time) AS actuals
-    FROM readings
+    FROM actuals readings
     WHERE series_id = series.subject_id AND readings.seconds = runs.seconds
         AND time >= as_of::timestamp AT TIME ZONE timezone - interval '1 hour'
         AND time < as_of::timestamp AT TIME ZONE timezone + interval '37 hours'
@@ -23,7 +23,7 @@ CROSS JOIN LATERAL (
 CROSS JOIN generate_series(1, cardinality(path)) steps_ahead
 CROSS JOIN LATERAL (SELECT issued_at + (steps_ahead - 1) * seconds * interval '1 second' AS time) at
 CROSS JOIN LATERAL (
-    SELECT path[steps_ahead]::double precision AS value,
+    SELECT tamed(path[steps_ahead]) AS value,
         CASE WHEN times[width_bucket(at.time, times)] = at.time THEN actuals[width_bucket(at.time, times)] END AS actual
 ) point;
 

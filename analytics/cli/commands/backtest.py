@@ -4,7 +4,7 @@ import csv
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated
 
 import typer
@@ -12,7 +12,9 @@ import typer
 from analytics.cli.common import day_option, open_site
 from analytics.cli.groups import app
 from analytics.cli.output import say, show_table
+from analytics.errors import UsageError
 
+LOADING_TIME = timedelta(hours=1)  # a night begins by loading the drop folder
 SHOWN = ("mae", "rmse", "mape", "smape", "bias", "pinball", "coverage", "skill", "peak_mae", "stand_in_days")
 
 
@@ -32,11 +34,17 @@ def backtest(
     observed_weather: Annotated[
         bool, typer.Option("--observed-weather", help="Forecast with the weather that really came.")
     ] = False,
+    as_known: Annotated[
+        bool, typer.Option("--as-known", help="Give each night only the loads that had arrived by then.")
+    ] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with every score.")] = False,
 ) -> None:
     """Compare day-ahead models over past days. Issued forecasts are left alone."""
     from analytics.backtest import backtest as compare
+    from analytics.operations.nights import due_at
 
+    if as_known and observed_weather:
+        raise UsageError("--as-known cannot have --observed-weather, which no night knew. Leave one out.")
     settings, database = open_site()
     found = compare(
         database,
@@ -47,6 +55,7 @@ def backtest(
         observed_weather=observed_weather,
         defaults=settings.subject_defaults,
         track=_with_progress,
+        known_at=(lambda day: due_at(day, settings) + LOADING_TIME) if as_known else None,
     )
     rows = [
         {"model": one.model, "days_ahead": one.days_ahead, **asdict(one.scores)}
