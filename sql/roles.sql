@@ -14,6 +14,8 @@ BEGIN
     END IF;
     SET LOCAL search_path = gridnight, public;
     GRANT USAGE ON SCHEMA gridnight, load TO gridnight_loader;
+    -- Loaders keep temporary tables where PUBLIC, and so the readers, have lost them.
+    EXECUTE format('GRANT TEMPORARY ON DATABASE %I TO gridnight_loader', current_database());
     -- UPDATE and DELETE only earn the loader a message that says what to do instead.
     GRANT INSERT, SELECT, UPDATE, DELETE ON load.readings TO gridnight_loader;
     GRANT EXECUTE ON PROCEDURE record_changes TO gridnight_loader;

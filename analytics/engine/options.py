@@ -84,15 +84,9 @@ class SubjectOptions(_Checked):
     def _check_calendar(cls, code: str | None, info: ValidationInfo) -> str | None:
         if code is None or not info.context:
             return code and code.upper()
-        import holidays
+        from analytics.methods.forecasting.places import usual_code
 
-        country, _, region = code.upper().partition("-")
-        regions = holidays.list_supported_countries().get(country)
-        if regions is None:
-            raise ValueError(f'"{country}" is not a country code; write a calendar as US or AU-NSW')
-        if region and region not in regions:
-            raise ValueError(f'{country} has no region "{region}"; it has {", ".join(regions) or "none"}')
-        return code.upper()
+        return usual_code(code)
 
 
 OPTION_KEYS = {"series": ("weather", "calendar", "holidays"), "pmu": (), "network": ("load",)}

@@ -6,6 +6,7 @@ import pytest
 
 from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.forecasting.places import REGION_ZONES, home_zone, usual_code
+from tests.site import simulated_load
 
 JANUARY_AND_JULY = np.array(["2025-01-15", "2025-07-15"], "datetime64[D]")
 
@@ -52,3 +53,9 @@ def test_each_region_with_a_clock_of_its_own_is_a_real_region_and_a_real_place()
 def test_an_unknown_calendar_is_refused(code, message):
     with pytest.raises(ValueError, match=message):
         usual_code(code)
+
+
+def test_set_takes_a_region_that_is_spelt_in_mixed_case(site):
+    site.add_series("feeder", simulated_load("2025-01-01", 1))
+    site.cli("set", "feeder", "calendar=DE-Augsburg")
+    assert site.value("SELECT settings ->> 'calendar' FROM subjects") == "DE-Augsburg"
