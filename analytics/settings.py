@@ -93,6 +93,7 @@ class Settings(BaseSettings):
     debian_mirror: str | None = None
     workers: int = Field(default_factory=_usable_cores, ge=1)
     timezone: Zone | None = None
+    lock_wait_seconds: float = Field(default=30, ge=1, le=86_400)
     drop: DropFolder = Field(default_factory=DropFolder)
     schedule: Schedule = Field(default_factory=Schedule)
     alerts: Alerts = Field(default_factory=Alerts)

@@ -15,10 +15,20 @@ from analytics.settings import Settings
 Connection = psycopg.Connection[tuple[Any, ...]]
 ConnectionLost = psycopg.OperationalError
 
+# An administrator may have put TimescaleDB in a schema of its own.
+_SESSION = """
+    SET timezone = 'UTC'; SET jit = off;
+    SELECT set_config('search_path', concat_ws(', ', 'gridnight, public', (
+        SELECT extnamespace::regnamespace::text FROM pg_extension
+        WHERE extname = 'timescaledb' AND extnamespace::regnamespace::text <> 'public'
+    )), false)
+"""
+
 
 @dataclass(frozen=True)
 class Database:
     url: str = field(repr=False)
+    lock_wait_seconds: float = field(default=30, compare=False)
 
     def __post_init__(self) -> None:
         # SQLAlchemy-style URLs name a driver, which libpq does not know.
@@ -49,7 +59,7 @@ class Database:
                 f"The database at {self.address} cannot be reached: {cause}. "
                 "Check that it runs, and check GRIDNIGHT_DATABASE_URL."
             ) from None
-        connection.execute("SET search_path = gridnight, public; SET timezone = 'UTC'; SET jit = off")
+        connection.execute(_SESSION)
         return connection
 
     @contextmanager
@@ -86,12 +96,12 @@ def url_from_parts(*, extra: Mapping[str, Any], **parts: Any) -> str:
 def locate_database(settings: Settings) -> Database:
     """The database as it is, after starting the embedded server if that is the one in use."""
     if settings.database_url:
-        return Database(settings.database_url.get_secret_value())
+        return Database(settings.database_url.get_secret_value(), settings.lock_wait_seconds)
     from analytics.store.embedded.server import EmbeddedServer
 
     server = EmbeddedServer(settings)
     server.start()
-    return Database(server.url())
+    return Database(server.url(), settings.lock_wait_seconds)
 
 
 def fetch_value(connection: Connection, query: Any, parameters: Any = None) -> Any:

@@ -7,10 +7,15 @@ import psycopg
 from psycopg.postgres import types
 
 from analytics.errors import GridnightError, UsageError
-from analytics.store.database import Connection
+from analytics.store.database import Connection, fetch_value
+from analytics.store.schema import USERS_SCHEMA
 
 _NUMBERS = {types[name].oid for name in ("int2", "int4", "int8", "float4", "float8", "numeric")}
 _BOOLEAN = types["bool"].oid
+_TWINS = f"""
+    SELECT count(*) FROM pg_class users JOIN pg_class ours USING (relname)
+    WHERE users.relnamespace = to_regnamespace('{USERS_SCHEMA}') AND ours.relnamespace = to_regnamespace('gridnight')
+"""
 
 
 @dataclass(frozen=True)
@@ -24,13 +29,14 @@ class Answer:
 
 
 def run_query(connection: Connection, query: str, *, write: bool = False) -> Answer:
-    """Run one statement, read-only unless `write`."""
+    """Run one statement, read-only unless `write`. What it creates goes to the users' schema."""
     try:
         with connection.transaction():
-            if not write:
-                connection.execute("SET TRANSACTION READ ONLY; SET LOCAL search_path = bi, gridnight, public")
-            # A prepared statement cannot hold a second one, such as COMMIT followed by a write.
-            cursor = connection.execute(query.encode(), prepare=True)
+            if write:
+                cursor = _write(connection, query)
+            else:
+                connection.execute("SET TRANSACTION READ ONLY")
+                cursor = _execute(connection, query, f"{USERS_SCHEMA}, bi, %s")
     except psycopg.errors.ReadOnlySqlTransaction as error:
         raise GridnightError(f"{error.diag.message_primary}. Pass --write to allow changes.") from None
     except (
@@ -51,6 +57,26 @@ def run_query(connection: Connection, query: str, *, write: bool = False) -> Ans
     )
     names = [column.name for column in cursor.description or ()]
     return Answer(names, [oid in _NUMBERS for oid in oids], rows, cursor.statusmessage)
+
+
+def _write(connection: Connection, query: str) -> psycopg.Cursor:
+    twins = fetch_value(connection, _TWINS)
+    with connection.transaction() as attempt:
+        cursor = _execute(connection, query, f"{USERS_SCHEMA}, %s, bi")
+        if fetch_value(connection, _TWINS) <= twins:
+            return cursor
+        raise psycopg.Rollback(attempt)
+    # It made an empty twin of a table in `gridnight`, where release 0.1.0 put users' tables. That one is meant.
+    return _execute(connection, query, f"%s, {USERS_SCHEMA}, bi")
+
+
+def _execute(connection: Connection, query: str, search_path: str) -> psycopg.Cursor:
+    """In `search_path`, %s stands for the session's own."""
+    connection.execute(
+        "SELECT set_config('search_path', format(%s, current_setting('search_path')), true)", [search_path]
+    )
+    # A prepared statement cannot hold a second one, such as COMMIT followed by a write.
+    return connection.execute(query.encode(), prepare=True)
 
 
 def _text(value: bytes | None, oid: int) -> str | None:

@@ -2,23 +2,33 @@
 
 import hashlib
 import logging
-from contextlib import AbstractContextManager
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import psycopg
+from psycopg import sql
 
 from analytics import __version__
 from analytics.bundled import bundled
 from analytics.errors import DatabaseError
 from analytics.settings import Settings
 from analytics.store.database import Connection, Database, fetch_value, locate_database
+from analytics.store.locks import limited_waits, lock_tables
 
 if TYPE_CHECKING:
     import sqlalchemy
 
 log = logging.getLogger(__name__)
+
+USERS_SCHEMA = "workspace"
+SCRATCH_SCHEMA = "gridnight_scratch"
+_OWN_SCHEMAS = ("gridnight", "bi", "load")
+_SCHEMA_LOCK = "SELECT pg_advisory_xact_lock(hashtextextended('gridnight schema', 0))"
+_PATH_IN_SQL_FILES = re.compile(rb"(search_path\s*(?:=|TO)\s*)gridnight,\s*public", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -47,9 +57,7 @@ def open_database(settings: Settings) -> Database:
     `gridnight db upgrade`, since other machines may still run the older release.
     """
     database = locate_database(settings)
-    with database.connect() as connection:
-        state = schema_state(connection)
-    _refuse_newer(state, database)
+    state = read_state(database)
     if not state.is_current:
         if settings.database_url and state.revision:
             raise DatabaseError(
@@ -74,31 +82,106 @@ def schema_state(connection: Connection) -> SchemaState:
     return SchemaState(*row or ())
 
 
+def read_state(database: Database) -> SchemaState:
+    """Waits, within the limit, for a restore or an upgrade that is under way. A newer schema is refused."""
+    with database.connect() as connection, limited_waits(database, connection):
+        state = schema_state(connection)
+    _refuse_newer(state, database)
+    return state
+
+
 def upgrade(database: Database) -> None:
     """Bring the schema up to date in one transaction."""
-    with database.connect() as connection:
-        connection.execute("SELECT pg_advisory_lock(hashtextextended('gridnight schema', 0))")
+    if read_state(database).is_current:
+        return
+    with (
+        database.connect() as connection,
+        limited_waits(database, connection),
+        migrating(connection) as transaction,
+    ):
+        connection.execute("SET LOCAL application_name = 'gridnight db upgrade'")
+        lock_tables(database, connection, ["gridnight"], first=_SCHEMA_LOCK)
         state = schema_state(connection)
         _refuse_newer(state, database)
         if state.is_current:
             return
         log.info("Setting up the schema in %s", database.address)
         _create_extension(connection, database)
-        with migrating(connection) as transaction:
-            connection.execute("CREATE SCHEMA IF NOT EXISTS gridnight; CREATE SCHEMA IF NOT EXISTS bi")
+        for name in ("gridnight", "bi", USERS_SCHEMA):
+            connection.execute(f"CREATE SCHEMA IF NOT EXISTS {name}")
+        _migrate_around_users_tables(connection, transaction, state.revision)
+        # The files name the usual search path. This session's also has TimescaleDB's schema, if that is another.
+        search_path = fetch_value(connection, "SHOW search_path").encode()
+        for path in _sql_files():
+            connection.execute(
+                _PATH_IN_SQL_FILES.sub(lambda found: found[1] + search_path, path.read_bytes())
+            )
+        connection.execute("DELETE FROM applied_sql")
+        connection.execute("INSERT INTO applied_sql VALUES (%s, %s)", [__version__, _checksum()])
+
+
+def _migrate_around_users_tables(
+    connection: Connection, transaction: "sqlalchemy.Connection", revision: str | None
+) -> None:
+    """Release 0.1.0 put users' tables among ours. One moves only if a migration needs its name, and we say so."""
+    import sqlalchemy
+
+    try:
+        with connection.transaction():
             migrate(transaction, "head")
-            for path in _sql_files():
-                connection.execute(path.read_bytes())
-            connection.execute("DELETE FROM applied_sql")
-            connection.execute("INSERT INTO applied_sql VALUES (%s, %s)", [__version__, _checksum()])
+    except sqlalchemy.exc.ProgrammingError as error:
+        if not (revision and isinstance(error.orig, psycopg.errors.DuplicateTable)):
+            raise
+        with connection.transaction(force_rollback=True), scratch_schema(connection):
+            migrate(transaction, revision)
+            older = _relations(connection)
+            migrate(transaction, "head")
+            needed = _relations(connection) - older
+        for name in sorted(needed & _relations(connection)):
+            statement = sql.SQL("ALTER TABLE gridnight.{} SET SCHEMA {}")
+            connection.execute(statement.format(sql.Identifier(name), sql.Identifier(USERS_SCHEMA)))
+            log.warning(
+                "This release needs the name gridnight.%s. Yours is now %s.%s.", name, USERS_SCHEMA, name
+            )
+        migrate(transaction, "head")
 
 
-def migrating(connection: Connection) -> AbstractContextManager["sqlalchemy.Connection"]:
-    """A transaction on this connection, in the form that Alembic needs."""
+def _relations(connection: Connection) -> set[str]:
+    query = "SELECT relname FROM pg_class WHERE relnamespace = 'gridnight'::regnamespace AND relkind NOT IN ('i', 'S')"
+    return {name for (name,) in connection.execute(query)}
+
+
+@contextmanager
+def scratch_schema(connection: Connection) -> Iterator[None]:
+    """In a transaction, set our schemas aside and start an empty one. After the block, that is SCRATCH_SCHEMA."""
+    for name in _OWN_SCHEMAS:
+        connection.execute(f"ALTER SCHEMA {name} RENAME TO gridnight_aside_{name}")
+    connection.execute("CREATE SCHEMA gridnight; CREATE SCHEMA bi")
+    yield
+    connection.execute(f"ALTER SCHEMA gridnight RENAME TO {SCRATCH_SCHEMA}; DROP SCHEMA bi, load CASCADE")
+    for name in _OWN_SCHEMAS:
+        connection.execute(f"ALTER SCHEMA gridnight_aside_{name} RENAME TO {name}")
+
+
+@contextmanager
+def migrating(connection: Connection) -> Iterator["sqlalchemy.Connection"]:
+    """A transaction on this connection, in the form that Alembic needs. Errors stay those of psycopg."""
     import sqlalchemy
 
     connection.autocommit = False
-    return sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: connection).begin()
+    engine = sqlalchemy.create_engine(
+        "postgresql+psycopg://",
+        creator=lambda: connection,
+        poolclass=sqlalchemy.StaticPool,
+        pool_reset_on_return=None,
+    )
+    try:
+        with engine.begin() as transaction:
+            yield transaction
+    except sqlalchemy.exc.DBAPIError as error:
+        # If the server died, the rollback fails too, and the first error tells more.
+        causes = (error.orig and error.orig.__context__, error.orig)
+        raise next((cause for cause in causes if isinstance(cause, psycopg.Error)), error) from None
 
 
 def migrate(transaction: "sqlalchemy.Connection", revision: str) -> None:
@@ -119,6 +202,15 @@ def _create_extension(connection: Connection, database: Database) -> None:
             f"TimescaleDB cannot be enabled in {database.address}: {str(error).splitlines()[0]}. "
             "Have an administrator install it and run `CREATE EXTENSION timescaledb` there."
         ) from None
+    query = """
+        SELECT extnamespace::regnamespace::text FROM pg_extension
+        WHERE extname = 'timescaledb' AND NOT has_schema_privilege(extnamespace, 'USAGE')
+    """
+    if closed := fetch_value(connection, query):
+        raise DatabaseError(
+            f"TimescaleDB is in the schema {closed} of {database.address}, which this role may not use. "
+            f"Have an administrator run `GRANT USAGE ON SCHEMA {closed} TO PUBLIC` there."
+        )
 
 
 def _refuse_newer(state: SchemaState, database: Database) -> None:

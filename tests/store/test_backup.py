@@ -1,5 +1,6 @@
 import json
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pypower.case9 import case9
@@ -10,8 +11,9 @@ from analytics.operations.maintenance import rotate_backups
 from analytics.settings import Maintenance, Settings
 from analytics.store.backup import restore_backup, write_backup
 from analytics.store.database import Database
+from tests.operating import wait_for
 from tests.pmu import DAY, load, simulated
-from tests.site import Site, simulated_load
+from tests.site import ROOT, Site, simulated_load
 
 
 def content(site):
@@ -79,13 +81,35 @@ def test_a_damaged_or_newer_backup_changes_nothing(source, site, tmp_path):
     assert site.rows("SELECT series, count(*) FROM bi.readings GROUP BY 1") == [("other", 24)]
 
 
-def test_a_backup_of_an_older_schema_is_carried_forward(source, site, tmp_path):
-    tables = write_backup(source.database, tmp_path / "now").tables
-    first = {name: tables[name] for name in ("batches", "subjects", "series", "readings")}
-    restore_backup(
-        site.database, edited(source.backup, tmp_path / "old", revision="0001", tables=first, sequences={})
-    )
-    assert content(site)["bi.readings"] == content(source)["bi.readings"]
+def test_a_backup_of_an_older_schema_is_carried_forward_and_users_views_stay(site):
+    site.rows("CREATE VIEW public.mine AS SELECT series FROM bi.series")
+    restore_backup(site.database, ROOT / "tests/releases/0.1.0.backup")
+    assert ("simulated_load",) in site.rows("TABLE mine")
+    assert not site.rows("SELECT 1 FROM pg_namespace WHERE nspname LIKE 'gridnight_%%'")
+    latest = site.value("SELECT max(id) FROM batches")
+    assert site.add_series("new", simulated_load(DAY, 1)).id > latest
+
+
+def test_a_database_that_dies_in_a_restore_gives_a_message_and_keeps_its_data(source, site):
+    site.add_series("other", simulated_load(DAY, 1))
+    site.rows("""
+        CREATE FUNCTION public.die() RETURNS boolean LANGUAGE sql AS 'SELECT pg_terminate_backend(pg_backend_pid())';
+        ALTER TABLE job_runs ADD CHECK (die())
+    """)
+    failed = site.cli("db", "restore", source.backup, "--replace", status=1)
+    assert "run the command again" in failed.stderr
+    assert site.rows("SELECT series FROM bi.series") == [("other",)]
+
+
+def test_a_backup_that_meets_a_restore_holds_the_data_from_after_it(site, tmp_path):
+    with site.database.connect() as restore, ThreadPoolExecutor() as pool:
+        with restore.transaction():
+            restore.execute("LOCK alembic_version; TRUNCATE alerts")
+            restore.execute("INSERT INTO alerts (key, kind, message) VALUES ('restored', 'test', 'test')")
+            written = pool.submit(write_backup, site.database, tmp_path / "backup")
+            wait_for(lambda: site.rows("SELECT 1 FROM pg_locks WHERE NOT granted"), 20)
+        written.result()
+    assert b"restored" in zipfile.ZipFile(tmp_path / "backup").read("alerts.copy")
 
 
 def test_rotation_keeps_the_latest_backups_and_other_files(site, tmp_path):

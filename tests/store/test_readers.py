@@ -1,8 +1,12 @@
 import psycopg
 import pytest
+from psycopg.conninfo import make_conninfo
 
 from analytics.errors import UsageError
-from analytics.store.readers import create_reader
+from analytics.store.database import Database
+from analytics.store.embedded.server import ADMIN
+from analytics.store.readers import create_reader, remove_reader
+from analytics.store.schema import upgrade
 from tests.site import simulated_load
 
 
@@ -23,6 +27,10 @@ def test_one_command_gives_a_login_that_reads_every_bi_view_and_nothing_else(sit
             "SELECT * FROM gridnight.readings",
             "DELETE FROM bi.batches",
             "CREATE TABLE bi.mine ()",
+            "CREATE TEMPORARY TABLE mine ()",
+            "SELECT lo_create(0)",
+            "SELECT lo_creat(-1)",
+            "SELECT lo_from_bytea(0, 'x')",
         ):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 reader.execute(statement)
@@ -53,3 +61,23 @@ def test_the_url_can_name_the_server_as_another_machine_knows_it(site, address):
     assert f"@{address}/" in create_reader(site.database, "far", replace=True, address=address).url
     with pytest.raises(UsageError, match="HOST:PORT"):
         create_reader(site.database, "far", replace=True, address=f"postgresql://{address}")
+
+
+def test_a_second_owner_on_the_server_makes_readers_that_see_only_its_site(site, server, caplog):
+    with Database(server.url("postgres", ADMIN)).connect() as admin:
+        admin.execute("CREATE ROLE neighbour LOGIN CREATEROLE PASSWORD 'for tests'")
+        admin.execute("CREATE DATABASE next_door OWNER neighbour")
+    with Database(server.url("next_door", ADMIN)).connect() as admin:
+        admin.execute("CREATE EXTENSION timescaledb")
+    database = Database(make_conninfo(server.url("next_door"), user="neighbour", password="for tests"))
+    upgrade(database)
+    login = create_reader(database, "their_reader")
+    assert 'REVOKE TEMPORARY ON DATABASE "next_door"' in caplog.text
+    with database.connect() as owner:
+        owner.execute("CREATE VIEW bi.of_a_later_release AS SELECT 1")
+    with psycopg.connect(login.url) as reader:
+        reader.execute("SELECT * FROM readings, of_a_later_release")
+    ours = make_conninfo(site.database.url, user=login.user, password=login.password)
+    with psycopg.connect(ours) as reader, pytest.raises(psycopg.errors.InsufficientPrivilege):
+        reader.execute("SELECT * FROM bi.readings")
+    remove_reader(database, "their_reader")

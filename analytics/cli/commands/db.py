@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from analytics.cli.commands.status import impatient_settings
 from analytics.cli.common import open_site
 from analytics.cli.groups import db
 from analytics.cli.output import say, show
@@ -30,17 +31,17 @@ def stop() -> None:
 @db.command()
 def status() -> None:
     """Say whether the database runs, without starting it. Exit status 1 if it does not."""
-    from analytics.settings import load_settings
     from analytics.store.database import locate_database
     from analytics.store.embedded.server import EmbeddedServer
+    from analytics.store.locks import limited_waits
     from analytics.store.schema import schema_state
 
-    settings = load_settings()
+    settings = impatient_settings()
     if not settings.database_url and not EmbeddedServer(settings).pid():
         show(f"stopped (embedded, in {settings.home})")
         raise typer.Exit(1)
     database = locate_database(settings)
-    with database.connect() as connection:
+    with database.connect() as connection, limited_waits(database, connection):
         state = schema_state(connection)
     age = (
         "current"

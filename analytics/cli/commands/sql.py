@@ -16,13 +16,19 @@ from analytics.spreadsheets import as_plain_text
 def sql(
     query: Annotated[str, typer.Argument(help="One statement, or - to read it from standard input.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of a table.")] = False,
-    write: Annotated[bool, typer.Option("--write", help="Allow the statement to change data.")] = False,
+    write: Annotated[
+        bool,
+        typer.Option(
+            "--write", help="Allow the statement to change data. New tables go to the schema workspace."
+        ),
+    ] = False,
 ) -> None:
     """Run a query, read-only unless --write. Times are shown in UTC."""
+    from analytics.store.locks import limited_waits
     from analytics.store.queries import run_query
 
     _, database = open_site()
-    with database.connect() as connection:
+    with database.connect() as connection, limited_waits(database, connection):
         answer = run_query(connection, sys.stdin.read() if query == "-" else query, write=write)
     if not answer.columns:
         say(answer.tag)

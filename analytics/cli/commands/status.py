@@ -14,8 +14,20 @@ from analytics.errors import DatabaseError
 
 if TYPE_CHECKING:
     from analytics.operations.health import Health
+    from analytics.settings import Settings
 
 _ROWS_SHOWN = 20
+_LOCK_WAIT_SECONDS = 5
+
+
+def impatient_settings() -> "Settings":
+    """A monitor needs an answer, even if that is the name of whoever locks the database."""
+    from analytics.settings import load_settings
+
+    settings = load_settings()
+    return settings.model_copy(
+        update={"lock_wait_seconds": min(settings.lock_wait_seconds, _LOCK_WAIT_SECONDS)}
+    )
 
 
 @app.command()
@@ -27,10 +39,13 @@ def status(
 ) -> None:
     """Show how the site stands. Exit status 1 for failed units, missing nights, stale inputs or no database."""
     from analytics.operations.health import check_health, expected_night
+    from analytics.store.locks import limited_waits
+    from analytics.store.schema import open_database
 
     try:
-        settings, database = open_site()
-        with database.connect() as connection:
+        settings = impatient_settings()
+        database = open_database(settings)
+        with database.connect() as connection, limited_waits(database, connection):
             health = check_health(connection, settings, day or expected_night(settings, datetime.now(UTC)))
     except DatabaseError as error:
         if as_json:

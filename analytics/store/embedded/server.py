@@ -21,7 +21,9 @@ from psycopg import sql
 from analytics.errors import DatabaseError
 from analytics.files import file_lock, written_whole
 from analytics.settings import Settings
+from analytics.store.embedded.orphans import end_orphans, processes_in
 from analytics.store.embedded.programs import find_programs
+from analytics.store.readers import confine_readers
 
 log = logging.getLogger(__name__)
 
@@ -91,15 +93,20 @@ class EmbeddedServer:
             if not self._state().get("provisioned"):
                 self._create_owner()
                 self.create_database(DATABASE)
-                self._save_state(provisioned=True)
+                self._save_state(provisioned=True, confined=True)
+            elif not self._state().get("confined"):  # a home of release 0.1.0
+                self.create_database(DATABASE)
+                self._save_state(confined=True)
 
     def stop(self) -> bool:
         """Stop the server, and return whether it was running."""
-        if not self.pid():
+        if not self.pid() and not processes_in(self.data):
             return False
         with file_lock(self.home / "server.lock"):
             if self.pid():
                 self._run("pg_ctl", "stop", "--mode=fast", f"--timeout={_WAIT_SECONDS}")
+            else:
+                end_orphans(self.data)
         return True
 
     def create_database(self, name: str, template: str = "template0") -> None:
@@ -110,6 +117,7 @@ class EmbeddedServer:
                 admin.execute(sql.SQL("CREATE DATABASE {} OWNER {} TEMPLATE {}").format(*names))
         with psycopg.connect(self.url(name, ADMIN), autocommit=True) as admin:
             admin.execute("CREATE EXTENSION IF NOT EXISTS timescaledb")
+            confine_readers(admin)
 
     def _create_owner(self) -> None:
         with psycopg.connect(self.url("postgres", ADMIN), autocommit=True) as admin:
@@ -152,6 +160,7 @@ class EmbeddedServer:
         )
 
     def _launch(self) -> None:
+        end_orphans(self.data)
         (self.data / "postmaster.pid").unlink(missing_ok=True)
         for attempts_left in (2, 1, 0):
             port = _free_port(self._state()["port"])
@@ -161,7 +170,7 @@ class EmbeddedServer:
                     "pg_ctl", "start", f"--timeout={_WAIT_SECONDS}", "--log=server.log", "-o", f"-p {port}"
                 )
             except DatabaseError:
-                # Another home may have taken the port, or a crashed server's backends may still be leaving.
+                # Another home may have taken the port.
                 if not attempts_left:
                     raise
                 time.sleep(1)
