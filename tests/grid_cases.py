@@ -72,3 +72,13 @@ def add_network(site, fields, load, *settings):
     site.add_series("demand", load)
     load_network(site.database, "net", fields, source="test")
     site.set("net", "load=demand", "grid.base_load=1000", *settings)
+
+
+def ieee_with_costs(name):
+    return ieee_fields(name) | {"gencost": getattr(import_module(f"pypower.{name}"), name)()["gencost"]}
+
+
+def pypower_voltages(fields):
+    """PYPOWER's voltages with the slack's angle at zero, whichever bus it took as the slack."""
+    bus = pypower_solution(fields)["bus"]
+    return phasors(bus[:, mp.VM], bus[:, mp.VA] - bus[fields["bus"][:, mp.BUS_TYPE] == mp.SLACK, mp.VA][0])

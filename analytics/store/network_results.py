@@ -1,7 +1,7 @@
 """What pseudo-pmu reads of the forecasts, and what the export reads of pseudo-pmu."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class NextDay:
     values: Floats
     p90: Floats
     weather_basis: str
+    resolution: timedelta
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,16 @@ def next_day_forecasts(connection: Connection, series: Subject, as_of: date) -> 
     rows = connection.execute(
         """
         SELECT model, array_agg(time ORDER BY time), array_agg(value ORDER BY time), array_agg(p90 ORDER BY time),
-            min(weather_basis)
+            min(weather_basis), make_interval(secs => max(seconds))
         FROM forecasts WHERE subject_id = %s AND as_of = %s AND time >= %s AND time < %s GROUP BY model
         """,
         [series.id, as_of, day_end(as_of, series.timezone), day_end(as_of + DAY, series.timezone)],
     )
     return {
         model: NextDay(
-            np.array([*map(to_datetime64, times)]), np.array(values, float), np.array(p90, float), basis
+            np.array([*map(to_datetime64, times)]), np.array(values, float), np.array(p90, float), *rest
         )
-        for model, times, values, p90, basis in rows
+        for model, times, values, p90, *rest in rows
     }
 
 

@@ -28,9 +28,12 @@ LANGUAGE plpgsql AS $$
 BEGIN
     CALL describe(target, summary, VARIADIC ARRAY[
         'version', 'Number of the network''s version, from 1.',
-        'scenario', 'actual: the load of as_of. forecast, forecast_p90: the next day. With _outage_N: branch N is out.',
+        'scenario', 'actual: the load of as_of. forecast, forecast_p90: the next day. With _outage_N: branch N, or the generator or contingency of that name, is out.',
         'loading', 'The scenario without its outage: actual, forecast or forecast_p90.',
-        'outage_branch', 'The branch that is out, as its row in the case. NULL for the intact network.',
+        'outage_branch', 'The branch that is out, as its row in the case. NULL for the intact network, and 0 for any other outage.',
+        'contingency', 'The outage: "branch 7", "generator NAME", or a name from the list of contingencies.',
+        'generator', 'Name of the generator in the case, or else its row from 1.',
+        'place', 'The bus or branch, in words.',
         'bus', 'Number of the bus in the case.',
         'bus_name', 'Name of the bus, where the case gives one.',
         'branch', 'Row of the branch in the case, from 1.',
@@ -45,6 +48,23 @@ BEGIN
         'excess_pct', 'Distance past the limit, as a percentage of the permitted range.'
     ] || columns);
 END $$;
+
+-- Each version's generators, from its stored case.
+CREATE OR REPLACE VIEW network_generators AS
+SELECT id AS version_id, position::integer, coalesce(name, position::text) AS generator, units.bus::integer, fuel,
+    output_mw, pmin_mw, pmax_mw, qmin_mvar, qmax_mvar, status > 0 AS in_service
+FROM network_versions, unnest(
+    ARRAY(SELECT jsonb_array_elements_text(extras -> 'gen_name')),
+    ARRAY(SELECT jsonb_array_elements_text(extras -> 'genfuel')),
+    gen[:][1:1], gen[:][2:2], gen[:][4:4], gen[:][5:5], gen[:][8:8], gen[:][9:9], gen[:][10:10]
+) WITH ORDINALITY units (name, fuel, bus, output_mw, qmax_mvar, qmin_mvar, status, pmax_mw, pmin_mw, position);
+
+-- The elements that a limit can belong to, in words.
+CREATE OR REPLACE VIEW network_places AS
+SELECT version_id, false AS is_branch, bus AS element, concat_ws(' ', 'bus', bus, nullif(name, '')) AS place
+FROM network_buses
+UNION ALL
+SELECT version_id, true, branch, format('branch %s: bus %s to %s', branch, from_bus, to_bus) FROM network_branches;
 
 -- A study's weather basis holds for its forecast scenarios only.
 CREATE OR REPLACE FUNCTION weather_basis_of(scenario text, basis text) RETURNS text

@@ -59,6 +59,71 @@ CALL describe_grid('bi.network_branches', 'The lines and transformers of each ve
     'shift_deg', 'Phase shift at the from end.',
     'in_service', 'True if it is closed and energized.');
 
+CREATE OR REPLACE VIEW bi.network_generators AS
+SELECT subjects.name AS network, version, valid_until IS NULL AS is_latest, generator, bus, fuel, in_service,
+    output_mw, pmin_mw, pmax_mw, qmin_mvar, qmax_mvar
+FROM network_generators
+JOIN network_timeline timeline ON timeline.id = version_id
+JOIN subjects ON subjects.id = subject_id;
+
+CALL describe_grid('bi.network_generators', 'The generators of each version of a network, as in its case.',
+    'is_latest', 'True for the version with the latest start.',
+    'fuel', 'Its fuel, where the case gives one.',
+    'in_service', 'Its status in the case. A series can still start one that is not in service.',
+    'output_mw', 'Active output.',
+    'pmin_mw', 'Least active output while it runs.',
+    'pmax_mw', 'Largest active output.',
+    'qmin_mvar', 'Least reactive output.',
+    'qmax_mvar', 'Largest reactive output.');
+
+CREATE OR REPLACE VIEW bi.network_lists AS
+SELECT subjects.name AS network, list, batch_id AS batch, valid_from, is_latest, entry.name AS contingency, entry.kind,
+    element, first_day, last_day, mvar, rate_a AS rate_a_mva, rate_b AS rate_b_mva, rate_c AS rate_c_mva,
+    emergency_vmin AS emergency_vmin_pu, emergency_vmax AS emergency_vmax_pu
+FROM (
+    SELECT lists.*, batch_id = max(batch_id) OVER (PARTITION BY subject_id, list) AS is_latest
+    FROM network_lists lists JOIN batches ON batches.id = batch_id WHERE undone_at IS NULL
+) standing
+JOIN subjects ON subjects.id = subject_id
+CROSS JOIN jsonb_to_recordset(entries) entry (
+    name text, kind text, element text, first_day date, last_day date, mvar double precision,
+    rate_a double precision, rate_b double precision, rate_c double precision,
+    emergency_vmin double precision, emergency_vmax double precision
+);
+
+CALL describe_grid('bi.network_lists', 'Every row of the loaded ratings, contingencies and planned outages.',
+    'list', 'ratings, contingencies or outages.',
+    'valid_from', 'The first run that uses this load. NULL: from the beginning.',
+    'is_latest', 'True for the last load of this list.',
+    'kind', 'branch, generator, dc_line, shunt or bus.',
+    'element', 'A branch as FROM-TO-CIRCUIT, a generator''s name, a DC line''s row, or a bus.',
+    'first_day', 'First day of a planned outage.',
+    'last_day', 'Its last day, included.',
+    'mvar', 'What the bus''s shunt is switched to, at 1 pu. NULL: off.',
+    'rate_a_mva', 'Normal rating.',
+    'rate_b_mva', 'Long-term emergency rating.',
+    'rate_c_mva', 'Short-term emergency rating.',
+    'emergency_vmin_pu', 'Lowest permitted voltage after an outage.',
+    'emergency_vmax_pu', 'Highest permitted voltage after an outage.');
+
+CREATE OR REPLACE VIEW bi.network_scales AS
+SELECT networks.name AS network, as_of, loads.name AS series, unit, basis, base_load, case_load_mw, mw_per_unit,
+    peak, peak * mw_per_unit AS studied_peak_mw, warning
+FROM grid_scales scales
+JOIN subjects networks ON networks.id = scales.subject_id
+JOIN subjects loads ON loads.id = series_id
+LEFT JOIN series ON series.subject_id = series_id;
+
+CALL describe_grid('bi.network_scales', 'How each run turned each load series into MW.',
+    'unit', 'Unit of the series.',
+    'basis', 'peak: its peak of the past year stands for the case''s load. stated: a base load does. in_mw: it is taken as it is.',
+    'base_load', 'The series'' value at which its buses have the case''s load.',
+    'case_load_mw', 'That load.',
+    'mw_per_unit', 'The MW studied for each unit of the series.',
+    'peak', 'The series'' highest value that day, or in the forecast where the day has no readings.',
+    'studied_peak_mw', 'The load that this became.',
+    'warning', 'Why the scale is surprising, and what to set. NULL if it is not.');
+
 CREATE OR REPLACE VIEW bi.pmu_placement_options AS
 SELECT subjects.name AS network, as_of, rank, placed.bus, buses.name AS bus_name,
     placed.bus = ANY (existing_buses) AS is_existing, cardinality(placements.buses) AS pmus, cost, observability,

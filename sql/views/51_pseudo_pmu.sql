@@ -4,7 +4,8 @@ SELECT subjects.name AS network, scenario, time, as_of,
     load_mw, loss_mw, loss_mvar, 100 * loss_mw / nullif(load_mw, 0) AS loss_pct, violations, islanded_buses,
     mismatch_pu, loading, outage_branch, version, seconds / 60.0::double precision AS interval_minutes,
     time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
-    weather_basis_of(scenario, weather_basis) AS weather_basis
+    weather_basis_of(scenario, weather_basis) AS weather_basis,
+    coalesce(contingency, 'branch ' || outage_branch) AS contingency, is_relaxed, dispatch
 FROM grid_snapshots
 JOIN grid_studies USING (subject_id, as_of)
 JOIN subjects ON subjects.id = subject_id
@@ -19,7 +20,9 @@ CALL describe_grid('bi.power_flows', 'One row for each power flow: its outcome, 
     'violations', 'Number of limits broken.',
     'islanded_buses', 'Number of buses that the outage cut off.',
     'mismatch_pu', 'The largest power imbalance at a bus, computed apart from the solver.',
-    'interval_minutes', 'Length of the interval.');
+    'interval_minutes', 'Length of the interval.',
+    'is_relaxed', 'True if it has no solution within the reactive limits, and was solved without them.',
+    'dispatch', 'How generation was set: scaled with the load, shared, or by cost.');
 
 CREATE OR REPLACE VIEW bi.bus_voltages AS
 SELECT subjects.name AS network, scenario, time, bus, phasor.vm_pu, phasor.va_deg,
@@ -66,3 +69,68 @@ CALL describe_grid('bi.pseudo_pmu_currents',
     'i_pu', 'Magnitude of the current flowing from the bus into the branch, per unit.',
     'i_deg', 'Its angle in degrees.',
     'i_a', 'Its magnitude in amperes. NULL where the case has no base voltage.');
+
+-- Worked out from the stored voltages, so it costs no storage.
+CREATE OR REPLACE VIEW bi.branch_flows AS
+SELECT subjects.name AS network, scenario, time, branch, p_mw, q_mvar, 100 * mva / rating.mva_limit AS loading_pct,
+    from_bus, to_bus, p_to_mw, q_to_mvar, p_mw + p_to_mw AS loss_mw, mva, rating.mva_limit AS rating_mva,
+    as_of, loading, outage_branch,
+    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
+FROM grid_snapshots snapshots
+JOIN grid_studies studies USING (subject_id, as_of)
+JOIN subjects ON subjects.id = subject_id
+JOIN (SELECT id AS version_id, base_mva FROM network_versions) versions USING (version_id)
+CROSS JOIN LATERAL (
+    -- The copies fetch each array once, where a subscript on the stored one would fetch it for every branch.
+    SELECT branch, from_bus, to_bus, vm[start.position] / coalesce(tap_ratio, 1) AS v_from, vm[finish.position] AS v_to,
+        radians(va[start.position] - va[finish.position] - shift_deg) AS angle,
+        r_pu / (r_pu ^ 2 + x_pu ^ 2) AS g, -x_pu / (r_pu ^ 2 + x_pu ^ 2) AS b, b_pu / 2 AS charging,
+        coalesce(ratings[branch], rating_mva) AS rated
+    FROM (SELECT vm_pu || '{}' AS vm, va_deg || '{}' AS va, ratings_mva || '{}' AS ratings OFFSET 0) fetched,
+        network_branches branches
+    JOIN network_buses start ON (start.version_id, start.bus) = (branches.version_id, from_bus)
+    JOIN network_buses finish ON (finish.version_id, finish.bus) = (branches.version_id, to_bus)
+    WHERE branches.version_id = studies.version_id AND in_service
+        AND branch <> ALL (coalesce(open_branches, ARRAY[coalesce(outage_branch, 0)]))
+    OFFSET 0
+) ends
+CROSS JOIN LATERAL (
+    SELECT base_mva * (g * v_from ^ 2 - v_from * v_to * (g * cos(angle) + b * sin(angle))) AS p_mw,
+        base_mva * (-(b + charging) * v_from ^ 2 - v_from * v_to * (g * sin(angle) - b * cos(angle))) AS q_mvar,
+        base_mva * (g * v_to ^ 2 - v_from * v_to * (g * cos(angle) - b * sin(angle))) AS p_to_mw,
+        base_mva * (-(b + charging) * v_to ^ 2 + v_from * v_to * (g * sin(angle) + b * cos(angle))) AS q_to_mvar
+) flows
+CROSS JOIN LATERAL (
+    SELECT sqrt(greatest(p_mw ^ 2 + q_mvar ^ 2, p_to_mw ^ 2 + q_to_mvar ^ 2)) AS mva,
+        nullif(nullif(rated, 0), 'Infinity') AS mva_limit
+) rating
+WHERE angle <> 'NaN';
+
+CALL describe_grid('bi.branch_flows', 'The flow in every branch. An open branch or a diverged power flow has no row.',
+    'p_mw', 'Active power flowing into the branch at its from end.',
+    'q_mvar', 'Reactive power flowing in there.',
+    'loading_pct', 'mva as a percentage of rating_mva.',
+    'p_to_mw', 'Active power flowing in at its to end.',
+    'q_to_mvar', 'Reactive power flowing in there.',
+    'loss_mw', 'Active loss in the branch.',
+    'mva', 'The larger of the apparent powers at its ends.',
+    'rating_mva', 'The normal rating: the ratings file''s, or else the case''s. NULL: no limit.');
+
+CREATE OR REPLACE VIEW bi.generator_outputs AS
+SELECT subjects.name AS network, scenario, time, generator, bus, made.p_mw::double precision, pmin_mw, pmax_mw,
+    as_of, loading, outage_branch,
+    time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
+    weather_basis_of(scenario, weather_basis) AS weather_basis
+FROM grid_snapshots
+JOIN grid_studies USING (subject_id, as_of)
+JOIN subjects ON subjects.id = subject_id
+CROSS JOIN unnest(outputs_mw) WITH ORDINALITY made (p_mw, position)
+JOIN network_generators USING (version_id, position)
+WHERE made.p_mw <> 'NaN';
+
+CALL describe_grid('bi.generator_outputs',
+    'What each running generator makes. A power flow whose generation is only scaled with the load has no rows.',
+    'p_mw', 'Active output.',
+    'pmin_mw', 'Its least output.',
+    'pmax_mw', 'Its largest output.');

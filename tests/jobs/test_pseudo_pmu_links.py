@@ -56,6 +56,7 @@ def test_every_row_that_an_observed_weather_forecast_reached_says_so(site):
     studies = (
         "grid.contingencies=true",
         "grid.outages=1",
+        "grid.dispatch=shared",
         "grid.transfer_source=bus:2",
         "grid.transfer_sink=1",
     )

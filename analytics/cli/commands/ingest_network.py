@@ -18,7 +18,7 @@ _BUSES_LISTED = 10
 
 @ingest.command("network")
 def ingest_network(
-    file: Annotated[Path, typer.Argument(help="A MATPOWER case: .m or .mat.")],
+    file: Annotated[Path, typer.Argument(help="A MATPOWER case (.m or .mat), or a PSS/E RAW file.")],
     name: Annotated[str | None, typer.Option(help="The network's name. Default: the file's.")] = None,
     valid_from: Annotated[
         date | None,
@@ -30,10 +30,12 @@ def ingest_network(
 ) -> None:
     """Load a network, or a new version of one."""
     from analytics.ingest.network.load import load_network
-    from analytics.ingest.network.reader import read_case
+    from analytics.ingest.network.reader import read_case_with_notes
 
-    case, name = read_case(file), file.stem if name is None else name
+    (case, notes), name = read_case_with_notes(file), file.stem if name is None else name
     _describe(name, case)
+    for note in notes:
+        say(note, style="yellow")
     if dry_run:
         return
     settings, database = open_site()
@@ -56,6 +58,10 @@ def _describe(name: str, case: "Case") -> None:
         f"{name}: {len(case.bus):,} buses; in service, {case.live_branches.sum():,} of {len(case.branch):,} "
         f"branches and {case.live_gens.sum():,} of {len(case.gen):,} generators."
     )
+    if lines := case.live_dc_lines.sum():
+        say(
+            f"DC lines in service: {lines:,}. Each carries the case's flow, unless grid.dc_lines names a series."
+        )
     if len(dead := case.numbers[~case.energized]):
         listed = ", ".join(map(str, dead[:_BUSES_LISTED])) + ", ..." * (len(dead) > _BUSES_LISTED)
         say(f"With no path to a slack bus, and so left out of the studies: bus {listed}.", style="yellow")

@@ -1,1 +1,1 @@
-"""MATPOWER cases into the store."""
+"""Network cases and their lists into the store."""

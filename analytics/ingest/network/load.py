@@ -48,7 +48,7 @@ def load_network(
             valid_from = local_day(datetime.now(UTC), zone)
         day = valid_from or date.min
         before = version_on(connection, network, day)
-        if before and before.digest == case.digest:
+        if before and checked_case(before.fields) == case:
             return LoadedNetwork(before, is_new=False)
         fields = {"baseMVA": case.base_mva, "bus": case.bus, "gen": case.gen, "branch": case.branch}
         add_version(
@@ -59,6 +59,7 @@ def load_network(
             valid_from=valid_from,
             buses=_bus_rows(case),
             branches=_branch_rows(case),
+            extras=case.extras,
         )
         version = version_on(connection, network, day)
         assert version is not None

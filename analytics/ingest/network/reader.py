@@ -1,4 +1,4 @@
-"""A MATPOWER file as a checked case."""
+"""A MATPOWER or PSS/E file as a checked case."""
 
 import codecs
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from analytics.errors import FileError
 from analytics.ingest.network.m_file import CaseText, parse_m_file
 from analytics.ingest.network.mat_file import parse_mat_file
+from analytics.ingest.network.raw_file import HEADER, parse_raw_file
 from analytics.methods.grid.case import Case
 from analytics.methods.grid.case_checks import CaseError, checked_case
 
@@ -13,7 +14,13 @@ MAX_FILE_BYTES = 50 * 2**20
 
 
 def read_case(path: Path) -> Case:
-    """Read a `.m` or `.mat` case, or raise a `FileError` that names the line where there is one."""
+    """Read a `.m`, `.mat` or `.raw` case, or raise a `FileError` that names the line where there is one."""
+    return read_case_with_notes(path)[0]
+
+
+def read_case_with_notes(path: Path) -> tuple[Case, list[str]]:
+    """The case, and what the power flow treats more simply than the file's own program."""
+    notes: list[str] = []
     try:
         with path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
@@ -23,10 +30,13 @@ def read_case(path: Path) -> Case:
         raise FileError(path, f"a case file may hold {MAX_FILE_BYTES >> 20} MB at most. Reduce the network.")
     if path.suffix.lower() == ".mat" or content.startswith(b"MATLAB "):
         parsed = CaseText(parse_mat_file(path, content))
+    elif HEADER.match(text := _decode(path, content)) or path.suffix.lower() == ".raw":
+        fields, notes = parse_raw_file(path, text)
+        parsed = CaseText(fields)
     else:
-        parsed = parse_m_file(path, _decode(path, content))
+        parsed = parse_m_file(path, text)
     try:
-        return checked_case(parsed.fields)
+        return checked_case(parsed.fields), notes
     except CaseError as error:
         raise FileError(path, str(error), line=parsed.lines.get((error.field, error.row))) from None
 
@@ -40,5 +50,8 @@ def _decode(path: Path, content: bytes) -> str:
         except UnicodeDecodeError:  # MATLAB on Windows long wrote this; only comments and names can differ.
             text = content.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise FileError(path, "this is not a MATPOWER case. Give a .m text file or a .mat file.")
+        raise FileError(
+            path,
+            "this is not a MATPOWER case or a PSS/E text file. Give a .m, .mat or .raw file; save a .sav as RAW.",
+        )
     return text.rstrip("\x1a")

@@ -1,6 +1,6 @@
 """Turn load series and their forecasts into loading patterns of a case."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -11,57 +11,70 @@ from analytics.days import DAY, day_end
 from analytics.engine.history import History
 from analytics.engine.job import Unit
 from analytics.errors import NotEnoughDataError
+from analytics.jobs.pseudo_pmu.scales import Scale, scale_of
+from analytics.jobs.pseudo_pmu.series import forecast_of, joint_basis
 from analytics.jobs.pseudo_pmu.settings import GridSettings
-from analytics.methods.grid.case import BUS_AREA, Case
+from analytics.methods.grid.case import BUS_AREA, PD, Case
+from analytics.methods.grid.dispatch import Schedule
 from analytics.methods.grid.loading import Loading, scaled_loading
 from analytics.readings import Readings, to_datetime64
-from analytics.store.network_results import NextDay, next_day_forecasts
 
 PEAK_WINDOW_DAYS = 365
-PREFERRED_MODELS = ("blend", "rfsrima")
-# A study takes the first of these that any of its forecasts has.
-WEATHER_BASES = ("observed", "estimated", "forecast")
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """A loading, with the start and length of each of its intervals."""
+    """A loading, with the start and length of each of its intervals, and any schedule of its generators."""
 
     times: Times
     seconds: Ints
     loading: Loading
     weather_basis: str | None = None
+    schedule: Schedule | None = None
 
 
 def read_patterns(
     unit: Unit, history: History, settings: GridSettings, case: Case
-) -> tuple[dict[str, Pattern], list[str]]:
-    """The patterns `actual`, `forecast` and `forecast_p90`, as far as there is data, and notes on what is missing."""
+) -> tuple[dict[str, Pattern], list[Scale], list[str]]:
+    """The patterns `actual`, `forecast` and `forecast_p90` as far as there is data, their scales, and notes."""
     followers = _followers(unit, settings, case)
     years = {name: history.readings(name, days=PEAK_WINDOW_DAYS) for name in followers}
-    bases = {name: _base_load(unit, settings, name, year) for name, year in years.items()}
+    scales = {
+        name: scale_of(
+            history.find(name),
+            years[name],
+            float(case.bus[buses & case.energized, PD].sum()),
+            settings,
+            is_main=name == unit.options.load,
+        )
+        for name, buses in followers.items()
+    }
+    peaks = dict.fromkeys(followers, -np.inf)
 
     def pattern(loads: Mapping[str, Readings], end: datetime) -> Pattern:
         coarsest = max(loads.values(), key=lambda load: load.resolution)
         edges = np.append(coarsest.times, to_datetime64(end))
-        scales = np.ones((len(coarsest), len(case.bus)))
-        for name, load in loads.items():
-            scales[:, followers[name]] = _means(load, edges)[:, None] / bases[name]
-        known = np.isfinite(scales).all(axis=1)
+        values = {name: _means(load, edges) for name, load in loads.items()}
+        known = np.isfinite(list(values.values())).all(axis=0)
+        values = {name: own[known] for name, own in values.items()}
+        peaks.update({name: own.max(initial=peaks[name]) for name, own in values.items()})
         seconds = np.diff(edges).astype(np.int64)
-        return Pattern(coarsest.times[known], seconds[known], scaled_loading(case, scales[known]))
+        return Pattern(coarsest.times[known], seconds[known], _loading(case, values, followers, scales))
 
     zone, notes = unit.subject.timezone, []
     start, tomorrow_end = day_end(unit.day - DAY, zone), day_end(unit.day + DAY, zone)
     today = {name: year.between(start, history.cutoff) for name, year in years.items()}
     patterns = {"actual": pattern(today, history.cutoff)}
+    shown_peaks = dict(peaks) if len(patterns["actual"].times) else peaks
     if gap_seconds := (history.cutoff - start).total_seconds() - patterns["actual"].seconds.sum():
         notes.append(f"{gap_seconds / 3600:.3g} h of the day have no load")
-    forecasts = {name: _forecast(history, name, settings.forecast_model) for name in followers}
+    forecasts = {
+        name: forecast_of(history, scales[name].series, settings.forecast_model) for name in followers
+    }
     if lacking := [name for name, forecast in forecasts.items() if forecast is None]:
         notes.append(f"no {settings.forecast_model or 'load'} forecast of {', '.join(lacking)}")
     else:
-        basis = min((found.weather_basis for found in forecasts.values() if found), key=WEATHER_BASES.index)
+        basis = joint_basis(found.weather_basis for found in forecasts.values() if found)
         for scenario, column in (("forecast", "values"), ("forecast_p90", "p90")):
             loads = {
                 name: replace(years[name], times=forecast.times, values=getattr(forecast, column))
@@ -72,7 +85,7 @@ def read_patterns(
     patterns = {scenario: found for scenario, found in patterns.items() if len(found.times)}
     if not patterns:
         raise NotEnoughDataError(f"no interval of {unit.day} has a reading of {' and '.join(followers)}")
-    return patterns, notes
+    return patterns, [replace(scale, peak=shown_peaks[name]) for name, scale in scales.items()], notes
 
 
 def _followers(unit: Unit, settings: GridSettings, case: Case) -> dict[str, Mask]:
@@ -88,14 +101,20 @@ def _followers(unit: Unit, settings: GridSettings, case: Case) -> dict[str, Mask
     return {name: np.array(names, object) == name for name in sorted(set(filter(None, names)))}
 
 
-def _base_load(unit: Unit, settings: GridSettings, name: str, year: Readings) -> float:
-    stated = settings.base_loads.get(name) or (settings.base_load if name == unit.options.load else None)
-    base = stated or np.nanmax(year.values, initial=0)
-    if base <= 0:
-        raise NotEnoughDataError(
-            f"{name} has no positive load in the past year; set grid.base_loads={name}:VALUE"
-        )
-    return float(base)
+def _loading(
+    case: Case, values: Mapping[str, Floats], followers: Mapping[str, Mask], scales: Mapping[str, Scale]
+) -> Loading:
+    """A load in MW at buses that have none in the case is spread evenly, with no reactive power."""
+    factors = np.ones((len(next(iter(values.values()))), len(case.bus)))
+    added_mw = np.zeros_like(factors)
+    for name, own in values.items():
+        buses, scale = followers[name], scales[name]
+        if scale.base_load:
+            factors[:, buses] = own[:, None] / scale.base_load
+        else:
+            added_mw[:, buses] = own[:, None] * scale.mw_per_unit / buses.sum()
+    loading = scaled_loading(case, factors)
+    return replace(loading, load_mva=loading.load_mva + added_mw)
 
 
 def _means(load: Readings, edges: Times) -> Floats:
@@ -103,15 +122,3 @@ def _means(load: Readings, edges: Times) -> Floats:
     slots = np.searchsorted(edges, load.times, side="right")
     counts = np.bincount(slots, minlength=len(edges) + 1)[1:-1]
     return np.bincount(slots, load.values, len(edges) + 1)[1:-1] / np.where(counts, counts, np.nan)
-
-
-def _forecast(history: History, name: str, model: str | None) -> NextDay | None:
-    series = history.find(name)
-    if day_end(history.day, series.timezone) != history.cutoff:
-        return None  # its day is not the network's, so its forecast was made at another moment
-    by_model = history.results(next_day_forecasts, series)
-    return by_model.get(model or _preferred(by_model))
-
-
-def _preferred(models: Collection[str]) -> str:
-    return next((model for model in (*PREFERRED_MODELS, *sorted(models)) if model in models), "")

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Floats, Ints, Mask
 from analytics.engine.job import Result, columns_of
 from analytics.jobs.pseudo_pmu.loading import Pattern
+from analytics.jobs.pseudo_pmu.scales import Scale
 from analytics.methods.grid.case import Case
-from analytics.methods.grid.limits import Violation, case_limits
+from analytics.methods.grid.contingencies import Contingency
+from analytics.methods.grid.limits import Limits, Violation
 from analytics.methods.grid.outages import Outage
 from analytics.methods.grid.power_flow import Flows
 from analytics.methods.grid.transfer import Transfer
@@ -38,17 +40,37 @@ class Channels:
         }
 
 
+@dataclass(frozen=True)
+class Scenario:
+    """A loading by name, with any outage on top, and the limits that it is held to."""
+
+    loading: str
+    limits: Limits
+    outage: Contingency | None = None
+    outage_label: str = ""
+    is_relaxed: Mask | bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.loading}_outage_{self.outage_label}" if self.outage else self.loading
+
+
+def add_scales(result: Result, scales: list[Scale]) -> None:
+    result.add(
+        "grid_scales",
+        series_id=[scale.series.id for scale in scales],
+        **columns_of(scales, "basis", "base_load", "case_load_mw", "mw_per_unit", "peak", "warning"),
+    )
+
+
 def add_snapshots(
-    result: Result,
-    loading: str,
-    pattern: Pattern,
-    flows: Flows,
-    channels: Channels,
-    outage: int | None = None,
+    result: Result, scenario: Scenario, pattern: Pattern, flows: Flows, channels: Channels
 ) -> None:
     """A row for each interval, with no values where it diverged, and a row for each violation."""
-    scenario = loading if outage is None else f"{loading}_outage_{outage}"
-    check = case_limits(channels.case).check(flows)
+    check, outage, count = scenario.limits.check(flows), scenario.outage, len(pattern.times)
+    opened = np.flatnonzero(channels.case.live_branches & ~flows.case.live_branches) + 1
+    # Scaled generation follows from the load, so only other outputs are stored.
+    outputs = np.where(flows.units.running, flows.units.output_mw, np.nan) if flows.loading.units else None
     currents, losses = flows.currents_pu[:, channels.branches, channels.ends], flows.losses_mva
 
     def if_solved(rows: Floats | Ints) -> list[Any]:
@@ -58,9 +80,13 @@ def add_snapshots(
         "grid_snapshots",
         time=pattern.times,
         seconds=pattern.seconds,
-        loading=loading,
-        scenario=scenario,
-        outage_branch=outage,
+        loading=scenario.loading,
+        scenario=scenario.name,
+        outage_branch=outage and outage.branch,
+        contingency=outage.name if outage and not outage.branch else None,
+        open_branches=[opened if len(opened) else None] * count,
+        is_relaxed=scenario.is_relaxed,
+        outputs_mw=None if outputs is None else if_solved(outputs),
         islanded_buses=int((channels.case.energized & ~flows.case.energized).sum()),
         violations=if_solved(np.count_nonzero(check.excess_pct, axis=1)),
         load_mw=flows.served_mw,
@@ -73,27 +99,34 @@ def add_snapshots(
         i_deg=if_solved(np.angle(currents, deg=True)),
     )
     if violations := check.violations():
-        result.add("grid_violations", scenario=scenario, **_violation_columns(pattern, violations))
+        result.add("grid_violations", scenario=scenario.name, **_violation_columns(pattern, violations))
 
 
 def add_outages(result: Result, scenario: str, pattern: Pattern, outages: list[Outage]) -> None:
+    if not outages:
+        return
+    ranks = np.cumsum([bool(outage.branch) for outage in outages]).tolist()
     result.add(
         "grid_outages",
         scenario=scenario,
-        rank=range(1, len(outages) + 1),
+        overall_rank=range(1, len(outages) + 1),
+        rank=[rank if outage.branch else None for rank, outage in zip(ranks, outages, strict=True)],
+        branch=[outage.branch or None for outage in outages],
+        contingency=[outage.name for outage in outages],
         intervals=[outage.snapshots for outage in outages],
         diverged_intervals=[outage.diverged for outage in outages],
         violations=[len(outage.violations) for outage in outages],
         **columns_of(
-            outages, "branch", "status", "severity", "islanded_buses", "lost_load_mw", "lost_generation_mw"
+            outages, "kind", "status", "severity", "islanded_buses", "lost_load_mw", "lost_generation_mw"
         ),
     )
-    if found := [(outage.branch, *pair) for outage in outages for pair in outage.violations]:
-        branches, violations, counts = map(list, zip(*found, strict=True))
+    if found := [(outage, *pair) for outage in outages for pair in outage.violations]:
+        causes, violations, counts = map(list, zip(*found, strict=True))
         result.add(
             "grid_outage_violations",
             scenario=scenario,
-            outage_branch=branches,
+            outage_branch=[cause.branch or None for cause in causes],
+            contingency=[cause.name for cause in causes],
             intervals=counts,
             **_violation_columns(pattern, violations),
         )

@@ -1,8 +1,9 @@
 """A network in MATPOWER's case format (Zimmerman, Murillo-Sánchez and Thomas, 2011)."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,8 +18,20 @@ Complexes = NDArray[np.complex128]
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
 GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS = range(11)
+DC_FROM, DC_TO, DC_STATUS, DC_PF, DC_QF, DC_QT, DC_LOSS0, DC_LOSS1, DC_COLUMNS = 0, 1, 2, 3, 5, 6, 15, 16, 17
 COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
+# What a case may have beside those, by attribute, under the names that `checked_case` takes.
+EXTRAS = {
+    "gen_names": "gen_name",
+    "gen_fuels": "genfuel",
+    "gencost": "gencost",
+    "dc_lines": "dcline",
+    "circuits": "branch_circuit",
+    "branch_shunts": "branch_shunt",
+    "emergency_band": "bus_emergency_band",
+}
+_OF_BRANCHES = ("numbers", "ends", "gen_positions", "islands", "energized", "live_branches", "admittance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +39,9 @@ class Case:
     """Matrices `bus` (buses, 13), `gen` (generators, 10) and `branch` (branches, 11), in MW, Mvar and pu.
 
     Build one with `checked_case`. A *number* is what the case calls a bus; a *position* is its row, from 0.
+
+    The rest may be empty. `branch_shunts` (branches, 4) has Gs and Bs at the from and the to end, which go out
+    with the branch. `emergency_band` (buses, 2) has Vmax and Vmin after an outage, or 0 for the normal ones.
     """
 
     base_mva: float
@@ -33,20 +49,48 @@ class Case:
     gen: Floats
     branch: Floats
     bus_names: tuple[str, ...] = ()
+    gen_names: tuple[str, ...] = ()
+    gen_fuels: tuple[str, ...] = ()
+    gencost: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    dc_lines: Floats = field(default_factory=lambda: np.empty((0, DC_COLUMNS)))
+    circuits: tuple[str, ...] = ()
+    branch_shunts: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    emergency_band: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Case) and self.digest == other.digest
+        return isinstance(other, Case) and (self.digest, self.extras) == (other.digest, other.extras)
 
     def __hash__(self) -> int:
         return hash(self.digest)
 
     @cached_property
     def digest(self) -> str:
-        """The same for two cases that hold the same data, however their files were laid out."""
+        """The same for two cases that hold the same data, `extras` aside, however their files were laid out."""
         content = hashlib.sha256(repr((self.base_mva, len(self.bus), len(self.gen), self.bus_names)).encode())
         for matrix in (self.bus, self.gen, self.branch):
             content.update((matrix + 0.0).astype("<f8").tobytes())  # adding zero turns -0 into 0
         return content.hexdigest()
+
+    @cached_property
+    def extras(self) -> dict[str, list[Any]]:
+        """Those of EXTRAS that the case has, as plain lists."""
+        values = {name: getattr(self, attribute) for attribute, name in EXTRAS.items()}
+        return {
+            name: list(value) if isinstance(value, tuple) else (value + 0.0).tolist()
+            for name, value in values.items()
+            if len(value)
+        }
+
+    @cached_property
+    def generator_names(self) -> tuple[str, ...]:
+        """The case's names, or else the rows from 1."""
+        return self.gen_names or tuple(str(row + 1) for row in range(len(self.gen)))
+
+    @cached_property
+    def weather_bound(self) -> Mask:
+        """The generators whose fuel the case gives as wind or solar."""
+        fuels = [fuel.lower() for fuel in self.gen_fuels] or [""] * len(self.gen)
+        return np.isin(fuels, ["wind", "solar"])
 
     @cached_property
     def numbers(self) -> Ints:
@@ -85,6 +129,11 @@ class Case:
         return np.isin(self.islands, self.islands[self.slack])
 
     @cached_property
+    def island_members(self) -> Floats:
+        """(buses, slack buses): 1 where a bus is in that slack's island."""
+        return (self.islands[:, None] == self.islands[self.slack]).astype(float)
+
+    @cached_property
     def live_branches(self) -> Mask:
         return self._closed & self.energized[self.ends[:, 0]]
 
@@ -96,6 +145,25 @@ class Case:
         """For each bus, the sum of one column over its running generators."""
         live = self.live_gens
         return np.bincount(self.gen_positions[live], self.gen[live, column], len(self.bus)).astype(float)
+
+    def by_bus(self, values: Floats) -> Floats:
+        """(snapshots, generators) summed to (snapshots, buses)."""
+        totals = np.zeros((len(values), len(self.bus)))
+        np.add.at(totals.T, self.gen_positions, values.T)
+        return totals
+
+    @cached_property
+    def can_regulate(self) -> Mask:
+        """The generators that have a reactive range, on a bus that holds its voltage."""
+        return (self.gen[:, QMAX] > self.gen[:, QMIN]) & (self.bus[self.gen_positions, BUS_TYPE] != PQ)
+
+    @cached_property
+    def dc_ends(self) -> Ints:
+        return self.positions(self.dc_lines[:, [DC_FROM, DC_TO]])
+
+    @cached_property
+    def live_dc_lines(self) -> Mask:
+        return (self.dc_lines[:, DC_STATUS] > 0) & self.energized[self.dc_ends].all(axis=1)
 
     @cached_property
     def has_generator(self) -> Mask:
@@ -115,8 +183,9 @@ class Case:
 
     @cached_property
     def zero_injection(self) -> Mask:
-        """The buses with no load and no running generator."""
-        return self.energized & ~self.has_generator & ~self.bus[:, [PD, QD]].any(axis=1)
+        """The buses with no load, no running generator and no DC line."""
+        has_dc_line = np.isin(np.arange(len(self.bus)), self.dc_ends[self.live_dc_lines])
+        return self.energized & ~self.has_generator & ~has_dc_line & ~self.bus[:, [PD, QD]].any(axis=1)
 
     @cached_property
     def neighbourhoods(self) -> sparse.csr_array:
@@ -142,13 +211,28 @@ class Case:
         return blocks.reshape(-1, 2, 2)
 
     @cached_property
+    def shunts_mva(self) -> Complexes:
+        """Gs + j Bs of each bus, with those of the live branches that end there."""
+        shunts = self.bus[:, GS] + 1j * self.bus[:, BS]
+        if self.branch_shunts.size:
+            own = self.branch_shunts[self.live_branches]
+            np.add.at(shunts, self.ends[self.live_branches], own[:, ::2] + 1j * own[:, 1::2])
+        return shunts
+
+    @cached_property
     def admittance(self) -> sparse.csr_array:
         """The bus admittance matrix in pu, shunts included."""
         buses = np.arange(len(self.bus))
-        shunts = (self.bus[:, GS] + 1j * self.bus[:, BS]) / self.base_mva
+        shunts = self.shunts_mva / self.base_mva
         rows = np.append(self.ends[:, [0, 0, 1, 1]], buses)
         columns = np.append(self.ends[:, [0, 1, 0, 1]], buses)
         return sparse.csr_array((np.append(self.branch_admittances, shunts), (rows, columns)))
+
+    def with_same_branches(self, **changes: Any) -> "Case":
+        """`replace`, for changes that leave the admittances and the live buses alone. It keeps what they cost."""
+        changed = replace(self, **changes)
+        vars(changed).update({name: getattr(self, name) for name in _OF_BRANCHES})
+        return changed
 
     def without_branch(self, position: int) -> "Case":
         """The case with one branch open.

@@ -1,6 +1,7 @@
 """Turn MATPOWER-style arrays into a `Case`, or say which row makes that impossible."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,7 @@ _MAY_BE_INFINITE = {
     "branch": [mp.RATE_A, mp.RATE_B, mp.RATE_C],
 }
 # Extensions that change the power flow, so that leaving them out would solve another network.
-_UNSUPPORTED = ("dcline", "busdc", "branchdc", "convdc", "bus3p", "switch", "storage", "svc", "tcsc", "ssc")
-_DCLINE_STATUS = 2
+_UNSUPPORTED = ("busdc", "branchdc", "convdc", "bus3p", "switch", "storage", "svc", "tcsc", "ssc")
 
 
 class CaseError(GridnightError):
@@ -31,7 +31,7 @@ class CaseError(GridnightError):
 
 
 def checked_case(fields: Mapping[str, Any]) -> Case:
-    """A case from `baseMVA`, `bus`, `gen`, `branch` and optionally `bus_name`, as PYPOWER's cases hold."""
+    """A case from `baseMVA`, `bus`, `gen`, `branch` and optionally `bus_name` and `case.EXTRAS`, as in PYPOWER."""
     for name in ("baseMVA", *mp.COLUMNS):
         if name not in fields:
             raise CaseError(f"the case has no {name}. A MATPOWER case needs baseMVA, bus, gen and branch.")
@@ -43,7 +43,7 @@ def checked_case(fields: Mapping[str, Any]) -> Case:
     names = tuple(str(name).strip() for name in np.ravel(fields.get("bus_name", ())))
     if names and len(names) != len(bus):
         raise CaseError(f"bus_name has {len(names)} names for {len(bus)} buses. Give one a bus.", "bus_name")
-    case = Case(base_mva.item(), bus, gen, branch, names)
+    case = Case(base_mva.item(), bus, gen, branch, names, **_extras(fields, len(gen)))
     _check_buses(case)
     _check_connections(case)
     _check_equipment(case)
@@ -76,11 +76,52 @@ def _matrix(fields: Mapping[str, Any], name: str) -> Floats:
     return matrix
 
 
+def _extras(fields: Mapping[str, Any], generators: int) -> dict[str, Any]:
+    """No power flow needs names, fuels or costs, so a case whose own do not fit is read without them."""
+    described = _texts(fields.get("gen_name", ()), generators)
+    fuels = _texts(fields.get("genfuel", ()), generators) or described[2:]
+    extras: dict[str, Any] = {
+        "gen_names": described[0] if described else (),
+        "gen_fuels": fuels[0] if fuels else (),
+        "dc_lines": _dc_lines(fields),
+        "circuits": tuple(fields.get("branch_circuit", ())),
+    }
+    with suppress(CaseError):
+        if "gencost" in fields and (costs := _numbers(fields, "gencost")).size and np.isfinite(costs).all():
+            extras["gencost"] = costs
+    for attribute in ("branch_shunts", "emergency_band"):
+        if mp.EXTRAS[attribute] in fields:
+            extras[attribute] = _numbers(fields, mp.EXTRAS[attribute])
+    return extras
+
+
+def _texts(cells: Any, rows: int) -> list[tuple[str, ...]]:
+    """The columns of a cell array with that many rows. RTS-GMLC's gen_name has a name, a type and a fuel."""
+    table = np.atleast_1d(np.array(cells, object))
+    if len(table) != rows:
+        return []
+    return [tuple(str(cell).strip() for cell in column) for column in table.reshape(rows, -1).T]
+
+
+def _dc_lines(fields: Mapping[str, Any]) -> Floats:
+    lines = _numbers(fields, "dcline") if "dcline" in fields else np.empty((0, 0))
+    if not lines.size or (lines.shape[1] > mp.DC_STATUS and not lines[:, mp.DC_STATUS].any()):
+        return np.empty((0, mp.DC_COLUMNS))
+    if lines.shape[1] < mp.DC_COLUMNS:
+        problem = f"the dcline equipment has {lines.shape[1]} columns. Give MATPOWER's {mp.DC_COLUMNS}."
+        raise CaseError(problem, "dcline")
+    read = [mp.DC_FROM, mp.DC_TO, mp.DC_STATUS, mp.DC_PF, mp.DC_QF, mp.DC_QT, mp.DC_LOSS0, mp.DC_LOSS1]
+    _refuse(
+        ~np.isfinite(lines[:, read].sum(axis=1)),
+        "dcline",
+        "has a flow or a loss that is no number. Give one.",
+    )
+    return np.where(np.isin(np.arange(mp.DC_COLUMNS), read), lines[:, : mp.DC_COLUMNS], 0)
+
+
 def _refuse_extensions(fields: Mapping[str, Any]) -> None:
     for name in _UNSUPPORTED:
-        if name not in fields or not (rows := _numbers(fields, name)).size:
-            continue
-        if name == "dcline" and rows.shape[1] > _DCLINE_STATUS and not rows[:, _DCLINE_STATUS].any():
+        if name not in fields or not _numbers(fields, name).size:
             continue
         raise CaseError(
             f"the case has {name} equipment, which the power flow does not model. "
@@ -113,7 +154,8 @@ def _check_buses(case: Case) -> None:
 
 def _check_connections(case: Case) -> None:
     start, end = case.branch[:, mp.F_BUS], case.branch[:, mp.T_BUS]
-    for field, buses in (("gen", case.gen[:, mp.GEN_BUS]), ("branch", start), ("branch", end)):
+    terminals = [("dcline", case.dc_lines[:, column]) for column in (mp.DC_FROM, mp.DC_TO)]
+    for field, buses in (("gen", case.gen[:, mp.GEN_BUS]), ("branch", start), ("branch", end), *terminals):
         unknown = ~np.isin(buses, case.numbers)
         _refuse(unknown, field, "names bus {}, which is not in the bus matrix. Add or correct it.", buses)
     _refuse(start == end, "branch", "joins bus {} to itself. Correct one end.", start)

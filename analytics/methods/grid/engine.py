@@ -20,13 +20,13 @@ class IslandSolver:
     PQ buses, several setpoints on a bus, and reactive limits on the slack.
     """
 
-    def __init__(self, case: Case, slack: int, *, reactive_limits: bool) -> None:
+    def __init__(self, case: Case, slack: int, *, reactive_limits: bool, limit_slack: bool = False) -> None:
         from lightsim2grid.lightsim2grid_cpp import ReactiveLimits
         from lightsim2grid.network import init_from_matpower
 
         self._case, self._slack = case, slack
         self.buses = np.flatnonzero(case.islands == case.islands[slack])
-        self._grid = init_from_matpower(_reduced(case, slack))
+        self._grid = init_from_matpower(_reduced(case, slack, limit_slack))
         self._algorithm = "NROuter_KLU" if reactive_limits else "NRSing_KLU"
         if reactive_limits:
             driver = self._grid.get_outer_loop_driver_params()
@@ -83,18 +83,20 @@ class IslandSolver:
         return voltages
 
 
-def _reduced(case: Case, slack: int) -> dict[str, object]:
+def _reduced(case: Case, slack: int, limit_slack: bool) -> dict[str, object]:
     inside = case.islands == case.islands[slack]
     renumbered = np.cumsum(inside)
     bus = case.bus.copy()
     bus[:, mp.BUS_I], bus[:, mp.BASE_KV], bus[:, mp.VMAX], bus[:, mp.VMIN] = renumbered, 1, 2, 0
+    bus[:, mp.GS], bus[:, mp.BS] = case.shunts_mva.real, case.shunts_mva.imag
     bus[:, mp.PD], bus[:, mp.QD] = 1e-9, 0  # the engine makes no load of a zero
 
     gen = np.zeros((len(bus), mp.COLUMNS["gen"]))
     gen[:, mp.GEN_BUS], gen[:, mp.VG], gen[:, mp.GEN_STATUS] = renumbered, case.setpoints_pu, 1
     for column in (mp.QMAX, mp.QMIN):
         gen[:, column] = case.gen_total(column).clip(-UNLIMITED_MVAR, UNLIMITED_MVAR)
-    gen[slack, [mp.QMAX, mp.QMIN]] = UNLIMITED_MVAR, -UNLIMITED_MVAR
+    if not limit_slack:
+        gen[slack, [mp.QMAX, mp.QMIN]] = UNLIMITED_MVAR, -UNLIMITED_MVAR
 
     branch = case.branch.copy()
     branch[:, [mp.F_BUS, mp.T_BUS]], branch[:, mp.RATE_A] = renumbered[case.ends], 0

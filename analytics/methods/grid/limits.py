@@ -1,12 +1,12 @@
 """The case's voltage, reactive, active and thermal limits, and how far solutions pass them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Floats, Ints, Mask
 from analytics.methods.grid import case as mp
 from analytics.methods.grid.case import Case
 from analytics.methods.grid.power_flow import Flows
@@ -30,7 +30,10 @@ class Violation:
 
 @dataclass(frozen=True)
 class Limits:
-    """One entry a limit: bus voltages in pu, each bus's generation in Mvar and MW, branch flows in MVA."""
+    """One entry a limit: bus voltages in pu, each bus's generation in Mvar and MW, branch flows in MVA.
+
+    `low`, `high` and `ranges` have a row for each snapshot where the running generators change.
+    """
 
     kinds: NDArray[np.str_]
     elements: Ints
@@ -44,9 +47,17 @@ class Limits:
         """Compare solutions, of this case or of it after an outage, with the limits."""
         generation = flows.generation_mva[:, self.plants]
         carried = np.abs(flows.branch_mva[:, self.rated]).max(axis=2)
-        return LimitCheck(
-            self, np.hstack([np.abs(flows.voltages_pu), generation.imag, generation.real, carried])
-        )
+        values = np.hstack([np.abs(flows.voltages_pu), generation.imag, generation.real, carried])
+        units = flows.loading.units
+        return LimitCheck(self._for_running(flows.case, units.running) if units else self, values)
+
+    def _for_running(self, case: Case, running: Mask) -> "Limits":
+        low, high = (np.tile(bound, (len(running), 1)) for bound in (self.low, self.high))
+        for kind, columns in (("reactive", (mp.QMIN, mp.QMAX)), ("active", (mp.PMIN, mp.PMAX))):
+            for bound, column in zip((low, high), columns, strict=True):
+                totals = case.by_bus(np.where(running, case.gen[:, column], 0))
+                bound[:, self.kinds == kind] = totals[:, self.plants]
+        return replace(self, low=low, high=high, ranges=_ranges(self.kinds, low, high))
 
 
 @dataclass(frozen=True)
@@ -65,7 +76,10 @@ class LimitCheck:
 
     def violation(self, snapshot: int, entry: int) -> Violation:
         limits, value = self.limits, float(self.values[snapshot, entry])
-        limit = limits.high[entry] if value > limits.high[entry] else limits.low[entry]
+        low, high = (
+            np.broadcast_to(bound, self.values.shape)[snapshot, entry] for bound in (limits.low, limits.high)
+        )
+        limit = high if value > high else low
         kind, element = str(limits.kinds[entry]), int(limits.elements[entry])
         return Violation(
             snapshot, kind, element, value, float(limit), float(self.excess_pct[snapshot, entry])
@@ -88,7 +102,27 @@ def case_limits(case: Case) -> Limits:
     }
     sizes = [len(group[0]) for group in groups.values()]
     elements, low, high = (np.concatenate(parts) for parts in zip(*groups.values(), strict=True))
-    # A range that is open on one side is measured from zero.
-    ranges = np.abs(np.nan_to_num(high, posinf=0) - np.nan_to_num(low, neginf=0))
-    ranges = np.maximum(ranges, np.repeat([SMALLEST_RANGE[kind] for kind in groups], sizes))
-    return Limits(np.repeat(list(groups), sizes), elements, low, high, ranges, plants, rated)
+    kinds = np.repeat(list(groups), sizes)
+    return Limits(kinds, elements, low, high, _ranges(kinds, low, high), plants, rated)
+
+
+def _ranges(kinds: NDArray[np.str_], low: Floats, high: Floats) -> Floats:
+    """A range that is open on one side is measured from zero."""
+    smallest = np.select([kinds == kind for kind in SMALLEST_RANGE], list(SMALLEST_RANGE.values()))
+    return np.maximum(np.abs(np.nan_to_num(high, posinf=0) - np.nan_to_num(low, neginf=0)), smallest)
+
+
+def in_emergency(case: Case, rating: str = "A", band: tuple[float, float] | None = None) -> Case:
+    """The case with the limits that hold after an outage in place of its normal ones.
+
+    A branch takes the highest of its ratings up to `rating` (A, B or C). `band` is Vmin and Vmax for every bus, and
+    by default the case's emergency band.
+    """
+    bus, branch = case.bus.copy(), case.branch.copy()
+    branch[:, mp.RATE_A] = branch[:, mp.RATE_A : mp.RATE_A + "ABC".index(rating) + 1].max(axis=1)
+    if band:
+        bus[:, [mp.VMIN, mp.VMAX]] = band
+    elif case.emergency_band.size:
+        normal = bus[:, [mp.VMAX, mp.VMIN]]
+        bus[:, [mp.VMAX, mp.VMIN]] = np.where(case.emergency_band > 0, case.emergency_band, normal)
+    return replace(case, bus=bus, branch=branch)

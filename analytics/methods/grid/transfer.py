@@ -1,6 +1,6 @@
 """The largest transfer from a source to a sink, by repeated power flows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def largest_transfers(solver: PowerFlow, base: Flows, source: Mask, sink: Mask) 
     """For each solved snapshot, the load that can be added in `sink` and served from `source`.
 
     Both mark buses. Plants rise in proportion to their headroom, and loads in proportion to their size, at
-    constant power factor; the slack covers the added losses. The transfer grows until a limit is broken, or
+    constant power factor; the added losses are covered as in `base`. The transfer grows until a limit is broken, or
     one that was broken already gets worse. It is stepped first and then bisected, to find the first limit.
     """
     search = _Search(solver, base, source, sink)
@@ -59,6 +59,9 @@ class _Search:
         self._excess_before = self._limits.check(base).excess_pct
         most = MAX_HEADROOM_LOADS * np.abs(base.served_mw)[:, None]
         headroom = np.where(plants, (case.gen_total(PMAX) - base.generation_mva.real).clip(0, most), 0)
+        if base.loading.units:
+            self._unit_headroom = plants[case.gen_positions] * np.minimum(base.units.headroom_mw(case), most)
+            headroom = case.by_bus(self._unit_headroom)
         demand = np.where(loads & (base.loading.load_mva.real > 0), base.loading.load_mva, 0)
         self.capacity_mw, total = headroom.sum(axis=1), demand.real.sum(axis=1)
         self.possible = base.solved & (total > 0)
@@ -69,12 +72,16 @@ class _Search:
 
     def _solve(self, rows: Ints, amounts_mw: Floats) -> Flows:
         start, per_mw, amounts = self._base.loading[rows], self._per_mw[rows], amounts_mw[:, None]
-        return self._solver.solve(
-            Loading(
-                start.load_mva + amounts * per_mw.load_mva,
-                start.generation_mw + amounts * per_mw.generation_mw,
-            )
+        loading = replace(
+            start,
+            load_mva=start.load_mva + amounts * per_mw.load_mva,
+            generation_mw=start.generation_mw + amounts * per_mw.generation_mw,
         )
+        if start.units:
+            used = amounts / np.maximum(self.capacity_mw[rows, None], PRECISION_MW)
+            raised = start.units.making(start.units.output_mw + used * self._unit_headroom[rows])
+            loading = loading.with_units(self._solver.case, raised)
+        return self._solver.solve(loading)
 
     def holds(self, rows: Ints, amounts_mw: Floats) -> Mask:
         flows = self._solve(rows, amounts_mw)
