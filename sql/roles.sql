@@ -21,7 +21,8 @@ BEGIN
     GRANT EXECUTE ON PROCEDURE record_changes TO gridnight_loader;
     GRANT SELECT ON alembic_version, applied_sql, job_runs, network_timeline TO gridnight_loader;
     GRANT SELECT, INSERT ON
-        changes, refused_rows, replaced_readings, pmu_replaced_blocks, network_versions, network_buses, network_branches
+        changes, refused_rows, replaced_readings, pmu_replaced_blocks, network_versions, network_buses, network_branches,
+        network_lists
         TO gridnight_loader;
     GRANT SELECT, INSERT, UPDATE ON
         series, batches, weather_forecasts, pmu_signals, pmu_earlier_blocks TO gridnight_loader;

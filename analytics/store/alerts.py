@@ -38,7 +38,8 @@ _SOURCES = (
     # A network that stays unsafe is one incident, raised on its first night.
     """
     SELECT concat_ws(':', 'unsafe_network', network, scenario, as_of), 'unsafe_network', network, local_date,
-        format('%%s is outside its limits on %%s (%%s load): %%s of %%s intervals', network, local_date, scenario,
+        format('%%s is outside its limits on %%s (%%s load%%s): %%s of %%s intervals', network, local_date, scenario,
+            CASE weather_basis WHEN 'observed' THEN ', made with the observed weather' END,
             diverged_intervals + violated_intervals, intervals)
     FROM (
         SELECT *, lag(is_safe) OVER (PARTITION BY network, scenario ORDER BY as_of) AS was_safe
