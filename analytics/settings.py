@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from analytics.days import check_zone
 from analytics.errors import UsageError
@@ -57,6 +57,7 @@ class Schedule(BaseModel):
     retry_minutes: float = Field(default=5, gt=0, le=1440)
     timeout_hours: float = Field(default=6, gt=0, le=168)
     parallelism: int | None = Field(default=None, ge=1, le=512)
+    intraday_pool: str = "default_pool"
     broker_url: SecretStr | None = None
     password: SecretStr | None = Field(default=None, min_length=12)
 
@@ -67,10 +68,16 @@ def _check_web_address(url: SecretStr) -> SecretStr:
     return url
 
 
+def _split_words(value: Any) -> Any:
+    return value.split() if isinstance(value, str) else value
+
+
 class Alerts(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     webhook_url: Annotated[SecretStr, AfterValidator(_check_web_address)] | None = None
+    # Services as Apprise writes them. In a variable, with spaces between them.
+    urls: Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split_words)] = ()
     stale_input_days: float = Field(default=1, gt=0, le=366)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -13,6 +14,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import psutil
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from tests.site import COMMAND
 
@@ -98,6 +100,34 @@ def held_unit(site, job, subject, day):
         connection.close()
 
 
+@contextmanager
+def pgbouncer(site, mode):
+    """A real PgBouncer before the site's database, as it comes but for the pool mode. Yields the URL through it."""
+    program = shutil.which("pgbouncer", path=TOOLS_PATH)
+    assert program, "pgbouncer is missing. Run scripts/test-tools.sh."
+    direct, port = conninfo_to_dict(site.database.url), free_port()
+    (site.home / "users.txt").write_text(f'"{direct["user"]}" "{direct["password"]}"\n')
+    (site.home / "pgbouncer.ini").write_text(f"""
+[databases]
+* = host={direct["host"]} port={direct["port"]}
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = {port}
+unix_socket_dir =
+auth_type = scram-sha-256
+auth_file = users.txt
+pool_mode = {mode}
+default_pool_size = 50
+""")
+    not_as_root = ["--user", "nobody"] * (os.geteuid() == 0)
+    process = subprocess.Popen([program, "--quiet", *not_as_root, "pgbouncer.ini"], cwd=site.home)
+    try:
+        wait_for(lambda: any(found.status == "LISTEN" for found in sockets_of(process)), 20)
+        yield make_conninfo(site.database.url, port=port)
+    finally:
+        kill_family(process)
+
+
 class Webhook(HTTPServer):
     """Keeps the messages that it accepted. Set `status` to make it refuse them."""
 
@@ -113,8 +143,10 @@ class Webhook(HTTPServer):
         def log_message(self, *_):
             pass
 
-    def __init__(self):
+    def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), self.Handler)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.status, self.messages = 200, []
         self.url = f"http://127.0.0.1:{self.server_port}/hook/secret-token"
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()

@@ -1,35 +1,19 @@
-"""Tell the webhook about failures and severe findings, once each."""
+"""Tell each receiver about failures and severe findings, once each."""
 
-import json
-from collections.abc import Sequence
-from dataclasses import asdict
+import time
+from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, timedelta
-from html import escape
-from http.client import HTTPException
-from urllib.error import HTTPError
-from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 from analytics.days import last_ended_day
-from analytics.errors import GridnightError
 from analytics.operations.health import expected_night, stale_inputs
+from analytics.operations.receivers import Receiver, WebhookError, receivers
 from analytics.settings import Settings
-from analytics.store.alerts import Alert, raise_alerts, raise_from_results, sending
+from analytics.store.airflow_metadata import failed_runs
+from analytics.store.alerts import Alert, mark_sent, raise_alerts, raise_from_results, sending
 from analytics.store.database import Database
 
 LOOK_BACK = timedelta(days=7)
-LINES_SHOWN, ALERTS_SENT = 20, 1000
-TIMEOUT_SECONDS = 20
-
-
-class WebhookError(GridnightError):
-    """The alerts were not accepted. They stay for the next try."""
-
-
-class _NoRedirects(HTTPRedirectHandler):
-    """A followed redirect would turn the POST into a GET, and lose the alerts."""
-
-    def redirect_request(self, *_: object) -> None:
-        return None
+WATCH_SECONDS = 30
 
 
 def notify(
@@ -54,36 +38,63 @@ def notify(
         ]
         raise_alerts(connection, [*also, *stale])
         raise_from_results(connection, last_ended_day(now, settings.schedule_zone) - LOOK_BACK)
-        if not settings.alerts.webhook_url:
-            return 0
-        with sending(connection) as alerts:
-            post(settings, alerts)
-    return len(alerts)
+    return send_unsent(database, settings)
+
+
+def send_unsent(database: Database, settings: Settings) -> int:
+    """Each receiver gets one message with what it has not had."""
+    sent: set[Alert] = set()
+    with database.connect() as connection:
+
+        def send(receiver: Receiver) -> None:
+            with sending(connection, receiver.mark) as alerts:
+                receiver.send(alerts)
+            sent.update(alerts)
+
+        _with_each_receiver(settings, send)
+        if marks := [receiver.mark for receiver in receivers(settings)]:
+            mark_sent(connection, marks)
+    return len(sent)
 
 
 def post(settings: Settings, alerts: Sequence[Alert]) -> None:
-    """One message, whose `text` suits chat webhooks. The address is a secret, and is in no error."""
-    if not (alerts and settings.alerts.webhook_url):
-        return
-    # Chat services read <...> as a mention or a link.
-    lines = [escape(alert.message, quote=False)[:300] for alert in alerts[:LINES_SHOWN]]
-    if len(alerts) > LINES_SHOWN:
-        lines.append(f"... and {len(alerts) - LINES_SHOWN:,} more, in bi.alerts")
-    body = {
-        "text": "\n".join([f"Gridnight: {len(alerts):,} new alert(s)", *lines]),
-        "count": len(alerts),
-        "alerts": [asdict(alert) for alert in alerts[:ALERTS_SENT]],
-    }
-    try:
-        url = settings.alerts.webhook_url.get_secret_value()
-        request = Request(url, json.dumps(body, default=str).encode(), {"Content-Type": "application/json"})
-        build_opener(_NoRedirects).open(request, timeout=TIMEOUT_SECONDS).close()
-    except (OSError, ValueError, HTTPException) as error:
-        cause = (
-            f"HTTP {error.code}"
-            if isinstance(error, HTTPError)
-            else type(getattr(error, "reason", error)).__name__
-        )
-        raise WebhookError(
-            f"The webhook did not take the alerts ({cause}). Check alerts.webhook_url."
-        ) from None
+    """Send these alerts without the database."""
+    _with_each_receiver(settings, lambda receiver: receiver.send(alerts))
+
+
+def _with_each_receiver(settings: Settings, send: Callable[[Receiver], None]) -> None:
+    """One that fails does not keep the alerts from the others."""
+    refusals = []
+    for receiver in receivers(settings):
+        try:
+            send(receiver)
+        except WebhookError as error:
+            refusals.append(str(error))
+    if refusals:
+        raise WebhookError(" ".join(refusals))
+
+
+def failed_run(dag: str, run: str, cause: str, day: date | None = None) -> Alert:
+    """Intraday steps that fail all day long are one incident."""
+    incident = datetime.now(UTC).date() if dag == "gridnight_intraday" else run
+    return Alert(
+        f"failed_run:{dag}:{incident}", "failed_run", None, day, f"{dag}, run {run}, failed: {cause}"
+    )
+
+
+class FailedRunWatch:
+    """A run's last task reports its failure. This reports the runs in which that task never ran, or there is none."""
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings = database, settings
+        self._since, self._next_look = datetime.now(UTC), 0.0
+
+    def look(self) -> None:
+        if time.monotonic() < self._next_look:
+            return
+        self._next_look = time.monotonic() + WATCH_SECONDS
+        if runs := failed_runs(self._database, self._since):
+            with self._database.connect() as connection:
+                raise_alerts(connection, [failed_run(dag, run, "see it in Airflow") for dag, run, _ in runs])
+            self._since = max(ended for _, _, ended in runs)
+            send_unsent(self._database, self._settings)

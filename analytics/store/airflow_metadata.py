@@ -45,6 +45,15 @@ def is_parsed(database: Database, dag_id: str) -> bool:
         )
 
 
+def failed_runs(database: Database, since: datetime) -> list[tuple[str, str, datetime]]:
+    """The DAG, the id and the end of each run that failed after `since`."""
+    with database.connect() as connection:
+        query = (
+            "SELECT dag_id, run_id, end_date FROM airflow.dag_run WHERE state = 'failed' AND end_date > %s"
+        )
+        return connection.execute(query, [since]).fetchall()
+
+
 def import_errors(database: Database, since: datetime) -> list[str]:
     with database.connect() as connection:
         query = "SELECT filename, stacktrace FROM airflow.import_error WHERE timestamp > %s"

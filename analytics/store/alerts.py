@@ -49,6 +49,7 @@ _SOURCES = (
     """,
 )
 _INSERT = "INSERT INTO alerts (key, kind, subject, day, message)"
+_ONE_SENDER = "SELECT pg_advisory_xact_lock(hashtextextended('gridnight alerts', 0))"
 
 
 def raise_alerts(connection: Connection, alerts: Iterable[Alert]) -> None:
@@ -63,11 +64,28 @@ def raise_from_results(connection: Connection, since: date) -> None:
 
 
 @contextmanager
-def sending(connection: Connection) -> Iterator[list[Alert]]:
-    """The last week's unsent alerts. They count as sent unless the block raises; no one else gets them meanwhile."""
+def sending(connection: Connection, receiver: str = "") -> Iterator[list[Alert]]:
+    """The last week's alerts that this receiver lacks.
+
+    They count as sent to it unless the block raises; no other sender gets them meanwhile.
+    """
     with connection.transaction():
-        rows = connection.execute("""
-            UPDATE alerts SET sent_at = now() WHERE sent_at IS NULL AND raised_at > now() - interval '7 days'
+        connection.execute(_ONE_SENDER)
+        rows = connection.execute(
+            """
+            UPDATE alerts SET sent_to = sent_to || %(receiver)s::text
+            WHERE sent_at IS NULL AND raised_at > now() - interval '7 days' AND %(receiver)s <> ALL (sent_to)
             RETURNING key, kind, subject, day, message
-        """)
+            """,
+            {"receiver": receiver},
+        )
         yield sorted((Alert(*row) for row in rows), key=lambda alert: alert.key)
+
+
+def mark_sent(connection: Connection, receivers: list[str]) -> None:
+    """Close the alerts that all these receivers have had."""
+    with connection.transaction():
+        connection.execute(_ONE_SENDER)
+        connection.execute(
+            "UPDATE alerts SET sent_at = now() WHERE sent_at IS NULL AND sent_to @> %s", [receivers]
+        )

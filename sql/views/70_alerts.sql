@@ -7,4 +7,4 @@ CALL describe('bi.alerts', 'Failures and severe findings, one row an incident.',
     'day', 'The local day it concerns.',
     'message', 'What happened.',
     'raised_at', 'When it was first seen.',
-    'sent_at', 'When the webhook accepted it.');
+    'sent_at', 'When every receiver had accepted it.');

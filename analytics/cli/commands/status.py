@@ -96,13 +96,13 @@ def _show(health: "Health") -> None:
 
 @app.command()
 def notify() -> None:
-    """Send new failures and severe findings to the webhook. The scheduler does this after each run."""
+    """Send new failures and severe findings to the receivers. The scheduler does this after each run."""
     from analytics.operations import alerts
 
     settings, database = open_site()
     sent = alerts.notify(database, settings)
     say(
         f"Sent {sent:,} alert(s)."
-        if settings.alerts.webhook_url
-        else "No alerts.webhook_url is set. See bi.alerts."
+        if settings.alerts.webhook_url or settings.alerts.urls
+        else "Neither alerts.webhook_url nor alerts.urls is set. See bi.alerts."
     )
