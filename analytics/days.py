@@ -38,6 +38,12 @@ def last_ended_day(moment: datetime, zone: str) -> date:
     return local_day(moment, zone) - DAY
 
 
+def summer_offset(zone: str, year: int) -> timedelta:
+    """The furthest that a zone's clocks are ahead of UTC in a year."""
+    firsts = (datetime(year, month, 1, 12) for month in range(1, 13))
+    return max(ZoneInfo(zone).utcoffset(first) or timedelta() for first in firsts)
+
+
 def days_between(first: date, last: date) -> list[date]:
     """Every day from `first` to `last`, both included."""
     return [first + DAY * offset for offset in range((last - first).days + 1)]

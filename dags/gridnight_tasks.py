@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 from airflow.sdk import BaseHook, CronPartitionTimetable, Param, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException, AirflowNotFoundException, AirflowRescheduleException
 from airflow.sdk.log import mask_secret
+from pendulum import FixedTimezone
 from pydantic import SecretStr
 
+from analytics.days import summer_offset
 from analytics.errors import DatabaseError
 from analytics.operations import nights
 from analytics.settings import Settings, load_settings
@@ -49,8 +51,11 @@ def by_local_day(cron: str) -> CronPartitionTimetable:
 
     Only partitions that begin at midnight make `airflow backfill create` cover exactly the days that it is
     given, in any zone. So a run is created at midnight, and `wait_for_hour` holds it back.
+
+    Where clocks skip midnight, Airflow would give two runs one key. So the timetable keeps summer time all year:
+    its midnights all exist, and none comes after the local one.
     """
-    zone = SETTINGS.schedule_zone
+    zone = FixedTimezone(int(summer_offset(SETTINGS.schedule_zone, date.today().year).total_seconds()))
     return CronPartitionTimetable(
         cron, timezone=zone, run_offset=-1, run_immediately=True, key_format="%Y-%m-%d"
     )
@@ -69,7 +74,7 @@ def open_site() -> tuple[Settings, Database]:
         parts = {"host": found.host, "port": found.port, "user": found.login, "password": found.password}
         url = url_from_parts(dbname=found.schema, **parts, extra=found.extra_dejson)
         settings = settings.model_copy(update={"database_url": SecretStr(url)})
-    for secret in filter(None, (settings.database_url, settings.alerts.webhook_url)):
+    for secret in filter(None, (settings.database_url, settings.alerts.webhook_url, *settings.alerts.urls)):
         mask_secret(secret.get_secret_value())
     return settings, open_database(settings)
 
@@ -163,8 +168,7 @@ def _send_alerts(failed: Sequence[str], night: date | None) -> None:
     run, instance = context["dag_run"], context["ti"]
 
     def failed_run(cause: str) -> alerts.Alert:
-        message = f"{run.dag_id}, run {run.run_id}, failed: {cause}"
-        return alerts.Alert(f"failed_run:{run.dag_id}:{run.run_id}", "failed_run", None, night, message)
+        return alerts.failed_run(run.dag_id, run.run_id, cause, night)
 
     try:
         settings, database = open_site()

@@ -8,10 +8,14 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 from gridnight_tasks import DAG_OPTIONS, SETTINGS, load_files, open_site
 
 SERIES_A_WORKER = 100
+# `gridnight scheduler` keeps a pool for the step, and under Celery a worker. Elsewhere it at least goes first.
+OWN_SLOT = {"pool": SETTINGS.schedule.intraday_pool, "priority_weight": 1000}
+if SETTINGS.schedule.broker_url and SETTINGS.schedule.intraday_pool != "default_pool":
+    OWN_SLOT["queue"] = SETTINGS.schedule.intraday_pool
 
 
 # One task, since starting a task costs more than a step. The next run is the retry.
-@task(retries=0, execution_timeout=timedelta(hours=1))
+@task(retries=0, execution_timeout=timedelta(hours=1), **OWN_SLOT)
 def step() -> None:
     from analytics.engine.runner import Runner
     from analytics.operations.nights import batches

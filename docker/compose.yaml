@@ -67,7 +67,7 @@ services:
     ports: ["127.0.0.1:${SUPERSET_PORT:-8088}:8088"]
     volumes: ["superset:/var/lib/superset"]
     healthcheck:
-      test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8088/health')"]
+      test: [CMD, python, -c, "import urllib.request as web; web.build_opener(web.ProxyHandler({})).open('http://127.0.0.1:8088/health')"]
       interval: 30s
       start_period: 5m
 
@@ -77,6 +77,7 @@ services:
     environment:
       <<: *environment
       SUPERSET_ADMIN_PASSWORD: ${SUPERSET_ADMIN_PASSWORD:?run docker/set-up.sh}
+      no_proxy: superset
     depends_on:
       airflow: {condition: service_healthy}
       superset: {condition: service_healthy}
@@ -138,7 +139,7 @@ services:
     depends_on:
       grafana-login: {condition: service_completed_successfully}
     healthcheck:
-      test: [CMD, wget, -q, --spider, "http://127.0.0.1:3000/api/health"]
+      test: [CMD, wget, -q, -Y, "off", --spider, "http://127.0.0.1:3000/api/health"]
       interval: 30s
 
 volumes:

@@ -3,4 +3,4 @@
 set -euo pipefail
 
 "$(dirname "$0")/fetch-chromium.sh" .venv
-"$(dirname "$0")/fetch-redis-and-compose.sh" .venv
+"$(dirname "$0")/fetch-services.sh" .venv

@@ -10,12 +10,14 @@ from analytics.cli import commands
 from analytics.cli.groups import app
 from analytics.cli.output import say
 from analytics.errors import GridnightError, UsageError
+from analytics.operations.proxies import proxy_exceptions
 
 for _module in pkgutil.iter_modules(commands.__path__):
     import_module(f"{commands.__name__}.{_module.name}")
 
 
 def main() -> None:
+    os.environ.update(proxy_exceptions())
     log = logging.getLogger("analytics")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.DEBUG if os.environ.get("GRIDNIGHT_DEBUG") else logging.INFO)

@@ -6,22 +6,24 @@ import os
 import secrets
 import socket
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
+from urllib.parse import urlsplit
 
 import analytics
 from analytics.bundled import bundled
 from analytics.errors import UsageError
 from analytics.files import file_lock, written_whole
+from analytics.operations.proxies import proxy_exceptions
 from analytics.settings import Settings, settings_file
 from analytics.store.airflow_metadata import metadata_url
 from analytics.store.database import Database
 
 AIRFLOW = (sys.executable, "-P", "-m", "airflow")
-_LOCAL_EXECUTOR = "gridnight_executor.WaitingExecutor"
+INTRADAY_POOL = "gridnight_intraday"
 
 
 class AirflowHome:
@@ -58,9 +60,9 @@ class AirflowHome:
         """The caller's AIRFLOW__ variables outweigh the tuning, but not what keeps this Airflow apart and safe."""
         tuning = {
             "core__dags_folder": bundled("dags"),
-            "core__parallelism": self.settings.parallelism,
-            # The local executor does the waiting itself.
-            "scheduler__scheduler_idle_sleep_time": 1 if self.settings.schedule.broker_url else 0.05,
+            "core__parallelism": self.settings.parallelism + 1,  # all the pools' slots
+            # With Celery, a task may still queue behind a whole other task, if workers are missing.
+            "scheduler__task_queued_timeout": (self.settings.schedule.timeout_hours + 1) * 3600,
             "database__sql_alchemy_pool_size": 3,
             "database__sql_alchemy_max_overflow": 5,
             "dag_processor__parsing_processes": 1,
@@ -76,7 +78,7 @@ class AirflowHome:
             "logging__namespace_levels": "http.access=warning",
         }
         fixed = {
-            "core__executor": "CeleryExecutor" if self.settings.schedule.broker_url else _LOCAL_EXECUTOR,
+            "core__executor": "CeleryExecutor" if self.settings.schedule.broker_url else "LocalExecutor",
             "core__load_examples": False,
             "core__dags_are_paused_at_creation": False,
             "core__auth_manager": "airflow.api_fastapi.auth.managers.simple.simple_auth_manager.SimpleAuthManager",
@@ -91,7 +93,17 @@ class AirflowHome:
             "database__sql_alchemy_conn_async": metadata_url(self.database, "psycopg_async"),
             **self._celery(),
         }
-        return _variables(tuning) | dict(os.environ) | _variables(fixed) | self._for_tasks()
+        direct = proxy_exceptions(urlsplit(address).hostname or "")
+        return _variables(tuning) | dict(os.environ) | _variables(fixed) | direct | self._for_tasks()
+
+    def pools_file(self) -> Path:
+        """For `airflow pools import`. A task may wait for a pool without end, but fails if it queues for a worker."""
+        pools = {
+            "default_pool": {"slots": self.settings.parallelism, "description": "schedule.parallelism"},
+            INTRADAY_POOL: {"slots": 1, "description": "So that intraday steps never wait for the night"},
+        }
+        _write_private(path := self.folder / "pools.json", pools)
+        return path
 
     def _celery(self) -> dict[str, object]:
         if not (broker := self.settings.schedule.broker_url):
@@ -113,7 +125,7 @@ class AirflowHome:
     def _for_tasks(self) -> dict[str, str]:
         """Tasks must find the same code, settings and database, whatever folder they run in."""
         search_path = [str(Path(analytics.__file__).parent.parent), os.environ.get("PYTHONPATH")]
-        search_path.append(str(bundled("dags")))  # for the executor
+        search_path.insert(0, str(bundled("dags") / "config"))
         found = {
             "AIRFLOW_HOME": str(self.folder),
             "AIRFLOW_CONFIG": str(self.folder / "airflow.cfg"),
@@ -121,6 +133,7 @@ class AirflowHome:
             "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
             "PYTHONDONTWRITEBYTECODE": "",
             "GRIDNIGHT_DATABASE_URL": self.database.url,
+            "GRIDNIGHT_SCHEDULE__INTRADAY_POOL": INTRADAY_POOL,
         }
         return found | ({"GRIDNIGHT_CONFIG": str(path)} if (path := settings_file()) else {})
 
@@ -131,17 +144,19 @@ class AirflowHome:
     def become_worker(self, address: str) -> NoReturn:
         if not self.settings.schedule.broker_url:
             raise UsageError("A worker needs a broker. Set schedule.broker_url here and for the scheduler.")
+        self.become(self.worker_command(), self.environment(address))
+
+    def worker_command(self) -> list[str]:
         name = f"gridnight-{os.getpid()}@{socket.gethostname()}"
         # Airflow refuses to start beside a pid file, even one that a killed worker of another container left.
         pid_file = self.folder / f"worker-{secrets.token_hex(4)}.pid"
-        options = ("--skip-serve-logs", "--celery-hostname", name, "--pid", str(pid_file))
-        self.become(["celery", "worker", *options], self.environment(address))
+        return ["celery", "worker", "--skip-serve-logs", "--celery-hostname", name, "--pid", str(pid_file)]
 
 
 def _variables(options: dict[str, object]) -> dict[str, str]:
     return {f"AIRFLOW__{name.upper()}": str(value) for name, value in options.items()}
 
 
-def _write_private(path: Path, content: dict[str, str]) -> None:
+def _write_private(path: Path, content: Mapping[str, object]) -> None:
     with written_whole(path, private=True) as file:
         file.write(json.dumps(content).encode() + b"\n")

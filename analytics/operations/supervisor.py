@@ -1,4 +1,4 @@
-"""Start Airflow's three parts, keep them running, and stop them."""
+"""Start Airflow's parts, keep them running, and stop them."""
 
 import ctypes
 import fcntl
@@ -21,7 +21,8 @@ from pathlib import Path
 import psutil
 
 from analytics.errors import DatabaseError, GridnightError, UsageError
-from analytics.operations.airflow_home import AIRFLOW, AirflowHome
+from analytics.operations.airflow_home import AIRFLOW, INTRADAY_POOL, AirflowHome
+from analytics.operations.alerts import FailedRunWatch, WebhookError
 from analytics.store.airflow_metadata import (
     create_schema,
     import_errors,
@@ -30,6 +31,7 @@ from analytics.store.airflow_metadata import (
     note_migration,
 )
 from analytics.store.embedded.server import EmbeddedServer
+from analytics.store.pooling import shared_sessions_problem
 
 log = logging.getLogger(__name__)
 
@@ -93,6 +95,8 @@ def run_scheduler(home: AirflowHome, host: str, port: int, announce: Callable[[s
     with _only_one(home), _stopped_at_exit() as parts:
         _check_free(host, port)
         home.save_password()
+        if problem := shared_sessions_problem(home.database):
+            raise DatabaseError(problem)
         create_schema(home.database)
         log.info("Starting Airflow")
         began = datetime.now(UTC)
@@ -101,11 +105,17 @@ def run_scheduler(home: AirflowHome, host: str, port: int, announce: Callable[[s
             if not _wait(lambda: migration.process.poll() == 0, parts, stopping):
                 return
             note_migration(home.database, release)
+        parts[:] = [pools := _Part(home, environment, "pools", "import", str(home.pools_file()))]
+        if not _wait(lambda: pools.process.poll() == 0, parts, stopping):
+            return
         parts[:] = [_Part(home, environment, name) for name in ("api-server", "dag-processor")]
         # Tasks report to the API server, so the scheduler must not start any before that answers.
         if not _wait(lambda: _answers(reachable, port) and _has_dags(home, began), parts, stopping):
             return
         parts.append(_Part(home, environment, "scheduler", "--skip-serve-logs"))
+        if home.settings.schedule.broker_url:
+            own_slot = ("--queues", INTRADAY_POOL, "--concurrency", "1")
+            parts.append(_Part(home, environment, *home.worker_command(), *own_slot))
         announce(address)
         _supervise(home, environment, parts, stopping)
 
@@ -162,17 +172,19 @@ def _supervise(
     home: AirflowHome, environment: dict[str, str], parts: list[_Part], stopping: threading.Event
 ) -> None:
     services, next_tidy = list(parts), time.monotonic() + 3600
+    failures = FailedRunWatch(home.database, home.settings)
     while not stopping.wait(2):
         try:
             _keep_database_running(home)
             for part in services:
                 part.keep_running()
+            failures.look()
             if time.monotonic() > next_tidy:
                 next_tidy += 86_400
                 before = datetime.now(UTC) - HISTORY_KEPT
                 remove_old_logs(home.logs, before)
                 parts[:] = [*services, _Part(home, environment, *forget_runs(before))]
-        except (DatabaseError, OSError) as error:  # a full disk may be freed again
+        except (DatabaseError, WebhookError, OSError) as error:  # a full disk may be freed again
             log.warning("%s", error)
             stopping.wait(30)
 

@@ -10,10 +10,9 @@ from analytics.store.database import Database, fetch_value
 
 
 def metadata_url(database: Database, driver: str) -> str:
-    """In SQLAlchemy's form."""
+    """In SQLAlchemy's form. dags/config/airflow_local_settings.py knows it by its name, and chooses the schema."""
     parts = {key: str(value) for key, value in conninfo_to_dict(database.url).items()}
     user, password, name = (parts.pop(key, None) for key in ("user", "password", "dbname"))
-    parts["options"] = f"{parts.get('options', '')} -csearch_path=airflow".strip()
     parts["application_name"] = "airflow"
     url = URL.create(f"postgresql+{driver}", user, password, database=name, query=parts)
     return url.render_as_string(hide_password=False)

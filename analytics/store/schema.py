@@ -18,6 +18,7 @@ from analytics.errors import DatabaseError
 from analytics.settings import Settings
 from analytics.store.database import Connection, Database, fetch_value, locate_database
 from analytics.store.locks import limited_waits, lock_tables
+from analytics.store.pooling import shared_sessions_problem
 
 if TYPE_CHECKING:
     import sqlalchemy
@@ -58,6 +59,8 @@ def open_database(settings: Settings) -> Database:
     """
     database = locate_database(settings)
     state = read_state(database)
+    if settings.database_url and (problem := shared_sessions_problem(database)):
+        log.warning("%s", problem)
     if not state.is_current:
         if settings.database_url and state.revision:
             raise DatabaseError(

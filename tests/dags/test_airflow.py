@@ -23,6 +23,7 @@ from tests.operating import (
     free_port,
     held_unit,
     kill_family,
+    pgbouncer,
     results,
     sockets_of,
     start,
@@ -36,7 +37,7 @@ NOW = datetime.now(UTC)
 ZONE, CLOCK_CHANGE = next(
     (zone, day)
     for zone, day in (("Australia/Sydney", date(2025, 10, 5)), ("Europe/Berlin", date(2025, 3, 30)))
-    if NOW.astimezone(ZoneInfo(zone)).hour < 23
+    if NOW.astimezone(ZoneInfo(zone)).hour < 22
 )
 YESTERDAY = last_ended_day(NOW, ZONE)
 SETTINGS = """
@@ -92,8 +93,12 @@ def airflow(new_site, webhook):
     site = filled(new_site(), webhook)
     # The last run before an outage of one night.
     site.run("quality", day=YESTERDAY - 2 * DAY, only=["east"])
-    with Airflow(site) as running:
-        yield running
+    # Behind PgBouncer, at a site whose web proxy refuses whatever reaches it.
+    with pgbouncer(site, "session") as url, Webhook() as proxy:
+        proxy.status = 502
+        env = dict.fromkeys(("HTTP_PROXY", "http_proxy"), f"http://127.0.0.1:{proxy.server_port}")
+        with Airflow(site, env | {"NO_PROXY": "", "no_proxy": "", "GRIDNIGHT_DATABASE_URL": url}) as running:
+            yield running
 
 
 def test_a_really_scheduled_run_fills_the_views_as_the_command_line_does(airflow, by_hand):
@@ -190,15 +195,26 @@ def test_a_failure_turns_a_manual_run_red_after_the_rest_and_is_sent_once(airflo
     assert [len(webhook.alerts(kind)) for kind in ("failed_run", "failed_unit", "failed_file")] == [1, 1, 1]
 
 
-def test_a_task_that_does_not_end_holds_up_no_other_run(airflow):
-    day = YESTERDAY - 4 * DAY
-    airflow.site.rows("UPDATE subjects SET settings = '{}' WHERE name = 'north'")
-    with held_unit(airflow.site, "quality", "east", day) as blocked:
+def test_while_the_night_fills_every_slot_intraday_goes_on_and_other_tasks_wait_safely(airflow, webhook):
+    site, day = airflow.site, YESTERDAY - 4 * DAY
+    site.rows("UPDATE subjects SET settings = '{}' WHERE name = 'north'")
+    waiting = (
+        "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'advisory'"
+    )
+    with held_unit(site, "quality", "east", day), held_unit(site, "quality", "north", day):
         held = airflow.trigger(day=str(day))
-        blocked()
+        wait_for(lambda: site.value(waiting) == 2)
+        later = airflow.trigger("gridnight_maintenance")
         assert airflow.outcome(airflow.trigger("gridnight_intraday")) == "success"
-        assert "running" in set(airflow.tasks(held).state)
+        assert list(airflow.tasks(held).state).count("running") == 2
+        # Only a queued task can time out unstarted.
+        assert set(airflow.tasks(later).state.dropna()) == {"scheduled"}
+        airflow.call("PATCH", f"dags/gridnight_maintenance/dagRuns/{later}", state="failed")
     assert airflow.outcome(held) == "success"
+    # Its last task never ran, and yet it is heard of.
+    assert wait_for(
+        lambda: [alert for alert in webhook.alerts("failed_run") if later in alert["message"]], 60
+    )
 
 
 def test_a_scheduled_run_waits_for_its_hour(airflow, webhook):
@@ -284,6 +300,7 @@ def test_celery_completes_the_night_after_one_of_two_workers_is_killed(
             run = celery.trigger(day=str(YESTERDAY))
             port = blocked()
             connections = dict(home.rows("SELECT datname, count(*) FROM pg_stat_activity GROUP BY 1"))
+            assert celery.outcome(celery.trigger("gridnight_intraday")) == "success"
             kill_family(next(w for w in workers if any(found.laddr.port == port for found in sockets_of(w))))
         assert celery.outcome(run) == "success"
         assert celery.tasks(run).query("task_id == 'analyses'").try_number.max() == 2
