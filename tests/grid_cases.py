@@ -67,11 +67,11 @@ def hourly(first_day, values):
     return Readings(times, np.array(values, float), timedelta(hours=1))
 
 
-def add_network(site, fields, load, *settings):
+def add_network(site, fields, load, *settings, name="net"):
     """The network `net`, unscaled where its series `demand` is 1000."""
     site.add_series("demand", load)
-    load_network(site.database, "net", fields, source="test")
-    site.set("net", "load=demand", "grid.base_load=1000", *settings)
+    load_network(site.database, name, fields, source="test")
+    site.set(name, "load=demand", "grid.base_load=1000", *settings)
 
 
 def ieee_with_costs(name):
