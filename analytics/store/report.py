@@ -114,9 +114,17 @@ QUERIES = {
             ORDER BY kind, bus, branch, excess_pct DESC
         ) worst ORDER BY kind IN ('voltage', 'thermal') DESC, excess_pct DESC""",
     "outages": """
-        SELECT * FROM bi.outages
+        SELECT * FROM bi.contingencies outage
+        LEFT JOIN (
+            SELECT DISTINCT ON (contingency) contingency, kind AS limit_kind, place, value, limit_value, unit
+            FROM bi.contingency_violations
+            WHERE network = %(name)s AND as_of = %(day)s AND scenario = %(scenario)s
+            ORDER BY contingency, kind IN ('voltage', 'thermal') DESC, excess_pct DESC
+        ) worst USING (contingency)
         WHERE network = %(name)s AND as_of = %(day)s AND scenario = %(scenario)s AND status <> 'secure'
         ORDER BY rank""",
+    "network_scales": f"""
+        SELECT * FROM bi.network_scales WHERE as_of = %(day)s AND {_CHOSEN("network")} ORDER BY network, series""",
     "series_quality": f"""
         SELECT * FROM bi.series_quality WHERE as_of = %(day)s AND {_CHOSEN("series")}
         ORDER BY completeness_pct, suspect DESC, series""",

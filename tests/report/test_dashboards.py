@@ -138,5 +138,5 @@ def test_the_hourly_energy_of_an_example_adds_up_to_the_forecasts(reader):
 def test_the_demo_ends_with_the_report(demo_site):
     page = demo_site.home / "gridnight-report.html"
     assert demo_site.demo_output.stdout.splitlines()[-1] == page.as_uri()
-    for title in ("Error a day ahead", "Normal days", "Voltage phasor", "Sag at", "Worst single outages"):
+    for title in ("Error a day ahead", "Normal days", "Voltage phasor", "Sag at", "Worst outages"):
         assert title in page.read_text()
