@@ -2,13 +2,16 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
 
 from analytics.arrays import Floats, Ints
 
 CELSIUS = "°C"
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
-_POWER = re.compile(r"(k|m|g|kilo|mega|giga)?[ -]?(w|watts?|var|va)[ ·.-]?(h|hours?)?")
+_POWER = re.compile(r"(k|m|g|kilo|mega|giga)?[ -]?(w|watts?|var|va)[ ·.-]?(h|hours?|hrs?|stunden?|heures?)?")
 _BASES = {"var": "var", "va": "VA"}
 _TEMPERATURE = re.compile(r"(?:[°o]|deg(?:rees?)?)?[ _.]?(c|f|k|celsius|fahrenheit|kelvin)")
 _PRICE = re.compile(r"([a-z]{2,3}|[$€£cp]|a\$|cents?) ?(?:/| per |_per_|_) ?([kmg]?wh)")
@@ -22,6 +25,45 @@ _IN_HEADING = (
 )
 _OF_POWER = r"(?i)w$|p[\W_]|.*(power|load|demand|leistung)"
 _CURRENCIES = {"€": "EUR", "£": "GBP"}
+# Each other quantity's units: the name, its size, and further spellings.
+_OTHERS: dict[str, list[tuple[str, float, str]]] = {
+    "voltage": [("V", 1, "volt volts"), ("kV", 1e3, "")],
+    "current": [("A", 1, "amp amps"), ("kA", 1e3, "")],
+    "frequency": [("Hz", 1, "")],
+    "power factor": [("pf", 1, "")],
+    "share": [("%", 1, "percent")],
+    "volume": [("m³", 1, "m3"), ("ft³", 0.028316846592, "ft3"), ("ccf", 2.8316846592, ""),
+               ("gal", 0.003785411784, "gallons")],
+    "heat": [("therm", 105.4804, "therms"), ("MJ", 1, ""), ("GJ", 1e3, "")],
+    "irradiance": [("W/m²", 1, "w/m2 w/m^2"), ("kW/m²", 1e3, "kw/m2")],
+    "wind_speed": [("m/s", 1, ""), ("km/h", 1 / 3.6, ""), ("mph", 0.44704, "mp/h"), ("kn", 1852 / 3600, "knots")],
+    "pressure": [("hPa", 1, "mbar"), ("kPa", 10, "")],
+    "depth": [("mm", 1, ""), ("cm", 10, "")],
+}  # fmt: skip
+_FACTOR_WORDS = {
+    "千": 1e3,
+    "万": 1e4,
+    "百万": 1e6,
+    "thousand": 1e3,
+    "tausend": 1e3,
+    "million": 1e6,
+    "tenth": 0.1,
+}
+_FACTOR = rf"(?P<factor>0[.,]0*1|10\^-?\d|1[,. ]000|10+|{'|'.join(_FACTOR_WORDS)})"
+_WITH_FACTOR = (
+    re.compile(rf"(?i)[x×*]? ?{_FACTOR}(?:s of)? ?(?P<unit>\D.*)"),
+    re.compile(rf"(?i)(?P<unit>.+?) ?[x×*] ?{_FACTOR}"),
+)
+# Spellings of several words, which one word of the heading would cut short.
+_PHRASES = (
+    re.compile(r"(?i)[\[(](?:in )?([^\[\]()]{1,30})[\])]"),
+    re.compile(
+        r"(?i)((?:\b[x×] ?|(?<=\bin ))\d\S* ?°?\w+|[千万] ?k?Wh?|\b(?:thousand|million|tenth)(?:s of)? °?\w+)"
+    ),
+    re.compile(
+        r"(?i)\b(\w+ ?[x×*] ?[01][\d.,]+|(?:kilo|mega|giga)?[ -]?watts?[ -]hours?|[kmg]w[ ·-]hr?s?\b|[kmg]?wh?/\S+)"
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -73,10 +115,42 @@ def parse_unit(text: str) -> Unit | None:
     return None
 
 
+@lru_cache(maxsize=4096)
+def known_unit(text: str) -> Unit | None:
+    """As `parse_unit`, and also units of other quantities, and any unit with a factor, such as "0.1 °C"."""
+    plain = text.strip(" []()")
+    for quantity, units in _OTHERS.items():
+        for name, scale, spellings in units:
+            if plain.lower() in (name.lower(), *spellings.split()):
+                return Unit(name, quantity, name, scale)
+    for pattern in _WITH_FACTOR:
+        if (found := pattern.fullmatch(plain)) and (unit := known_unit(found["unit"])):
+            written = re.sub(r"^1[,. ]0", "10", found["factor"].lower()).replace("10^", "1e")
+            factor = _FACTOR_WORDS.get(written) or float(written.replace(",", "."))
+            name = f"{np.format_float_positional(factor, trim='-')} {unit.name}"
+            return replace(unit, name=name, scale=unit.scale * factor, zero=unit.zero / factor)
+    return parse_unit(re.sub(r"(?i)(?<=w)h/h$", "", plain))
+
+
 def unit_in_heading(heading: str) -> str | None:
-    """The unit in "Load (MW)", "PJME_MW" or "temp_f"."""
+    """The unit in "Load (MW)", "PJME_MW", "temp_f" or "Usage (in 1000 kilowatt-hours)"."""
+    for text in (match for pattern in _PHRASES for match in reversed(pattern.findall(heading))):
+        unit = (
+            known_unit(text)
+            if len(text) > 1 or re.search(r"(?i)%|volt|curr|spannung|^[uvi]", heading)
+            else None
+        )
+        if unit and (unit.quantity != "temperature" or len(text) > 1):
+            return unit.name
+        if re.fullmatch(r"(?i)k?wh/m[2²]|k?g\w*/[km]wh", text):
+            return str(text)  # a ratio, and no energy
     found = _find_in_heading(heading)
     return found[0].name if found else None
+
+
+def may_be_rating(heading: str) -> bool:
+    """Whether the heading is like "Inverter (10 kW)", which may give a size or a unit of ten kilowatts."""
+    return bool(re.search(r"(?i)[\[(]10+ ?[kmg]?(w|va)[\])]", heading))
 
 
 def without_unit(heading: str) -> str:
@@ -105,4 +179,4 @@ def _find_in_heading(heading: str) -> tuple[Unit, slice] | None:
 
 def any_unit(text: str) -> Unit:
     """A known unit, or else one that is kept as written and converts only to itself."""
-    return parse_unit(text) or Unit(text, text, text)
+    return known_unit(text) or Unit(text, text, text)

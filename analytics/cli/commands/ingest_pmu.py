@@ -9,6 +9,7 @@ import typer
 from analytics.cli.common import DryRun, day_option, for_each_file, open_site
 from analytics.cli.groups import ingest
 from analytics.cli.output import say, show, show_table
+from analytics.cli.table_options import Encoding, HeaderRow, Missing, Separator, TimeColumn, TimeFormat
 
 if TYPE_CHECKING:
     from analytics.ingest.pmu.load import Loaded
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 def ingest_pmu(
     context: typer.Context,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Tables, C37.118 frames or captures.")
+        list[Path], typer.Argument(metavar="FILE...", help="Tables, COMTRADE, C37.118 frames or captures.")
     ],
     name: Annotated[
         str | None, typer.Option(help="The PMU's name; a prefix if the file holds several.")
@@ -47,6 +48,12 @@ def ingest_pmu(
         Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For dates such as 03/04/25.")
     ] = None,
     decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    header_row: HeaderRow = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    missing: Missing = None,
     date: Annotated[
         datetime.date | None, day_option("--date", help="The day, where stamps give only its time.")
     ] = None,

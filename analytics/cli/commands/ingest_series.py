@@ -7,6 +7,7 @@ import typer
 
 from analytics.cli.common import DryRun, for_each_file, open_site
 from analytics.cli.groups import ingest
+from analytics.cli.table_options import Encoding, HeaderRow, Missing, Separator, TimeColumn, TimeFormat
 from analytics.subjects import SERIES_KINDS
 
 
@@ -18,17 +19,25 @@ def _text(metavar: str, help: str) -> Any:
 def ingest_series(
     context: typer.Context,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CSV, Excel, Parquet, NEM12, XML, gzip, zip.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV, Excel, Parquet, JSON, NEM12, XML, gzip, zip."),
     ],
     kind: Annotated[str | None, _text("K", f"{', '.join(SERIES_KINDS)}. Default: load.")] = None,
     name: Annotated[str | None, _text("N", "The series' name, or the prefix of several.")] = None,
-    column: Annotated[list[str] | None, _text("C", "Load just this column. Repeatable.")] = None,
-    unit: Annotated[str | None, _text("U", "The file's unit: kW, MWh, F, EUR/MWh, ...")] = None,
+    column: Annotated[
+        list[str] | None, _text("C[=KIND[:UNIT]]", "Load just this column. Repeatable.")
+    ] = None,
+    unit: Annotated[str | None, _text("U", "The file's unit: kW, MWh, F, EUR/MWh, 0.1 C, ...")] = None,
     tz: Annotated[str | None, _text("ZONE", "The file's clock, and a new series' days.")] = None,
     stamps: Annotated[str | None, _text("start|end", "Which end of its interval a stamp marks.")] = None,
     date_order: Annotated[str | None, _text("dmy|mdy|ymd", "How to read 03/04/25.")] = None,
     decimal: Annotated[str | None, _text("point|comma", "The decimal mark.")] = None,
-    time_column: Annotated[str | None, _text("C", "The column of dates or times.")] = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    header_row: HeaderRow = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    missing: Missing = None,
     id_column: Annotated[
         list[str] | None, _text("C", "The column that names the series. Repeatable.")
     ] = None,
@@ -40,7 +49,7 @@ def ingest_series(
         bool, typer.Option("--skip-bad-rows", help="Set unreadable rows aside.")
     ] = False,
     accept_scale: Annotated[
-        bool, typer.Option("--accept-scale", help="Take values far off the history.")
+        bool, typer.Option("--accept-scale", help="Take values and dates far off the others.")
     ] = False,
     dry_run: DryRun = False,
 ) -> None:

@@ -1,7 +1,7 @@
 """Read a signal's quantity, unit and phase, and its PMU, from a column name or a historian tag."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
@@ -155,6 +155,30 @@ def _phase_name(text: str | None, kind: str) -> str | None:
     sequences = {"1": "positive", "p": "positive", "2": "negative", "n": "negative", "0": "zero", "z": "zero"}
     letters = {"r": "A", "s": "B", "t": "C", "3": "C"}
     return sequences.get(text[0]) or letters.get(text) or text.removesuffix("n").upper()
+
+
+def rectangular_pairs(
+    labels: Sequence[str], overrides: Mapping[str, Signal]
+) -> Iterator[tuple[int, int, Signal, Signal]]:
+    """The places of each phasor's real and imaginary parts, and the magnitude and angle that they make."""
+
+    def without(part: str) -> dict[str, int]:
+        pattern = rf"^(?i:{part})\((.+?)\)|(?<![^\W_])(?i:{part})(?:[ _]part)?(?![^\W_])|(?:{part})\b"
+        found = ((re.subn(pattern, r"\1", label, count=1), i) for i, label in enumerate(labels))
+        return {rest: i for (rest, count), i in found if count}
+
+    imaginaries = without("Imaginary|Imag|Im")
+    for rest, real in without("Real|Re").items():
+        name, unit = re.split(r"(?=[\[(][^\[(]+[\])]$)|$", rest, maxsplit=1)
+        name = name.strip(" _.:-[]()")
+        magnitude = describe(f"{name}_mag {unit}", overrides)
+        if rest in imaginaries and magnitude.quantity in ("voltage", "current"):
+            yield (
+                real,
+                imaginaries[rest],
+                magnitude,
+                Signal(f"{name}_ang", f"{magnitude.quantity}_angle", "deg", magnitude.phase),
+            )
 
 
 def phase_of(name: str) -> str | None:

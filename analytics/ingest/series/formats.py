@@ -1,61 +1,77 @@
 """Every series file format, one entry each. A format is a module with `recognises` and `read`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from analytics.errors import FileError
 from analytics.ingest.series import green_button, nem12
 from analytics.ingest.series.options import SeriesOptions
-from analytics.ingest.series.raw import FileContent, RawRows, RawSeries, join_columns
-from analytics.ingest.series.tabular.reader import Recall, TableReader
-from analytics.ingest.tables import Member, members, tables_in
+from analytics.ingest.series.raw import FileContent, RawSeries, join_series
+from analytics.ingest.series.tabular.layout import Layout, Recall, understand
+from analytics.ingest.series.tabular.splitting import TableSeries
+from analytics.ingest.series.tariffs import join_tariffs
+from analytics.ingest.tables import members, tables_in
 from analytics.ingest.tables.table import NoTableError, no_rows
+from analytics.ingest.tables.typed import FRAME, read_frame
+
+Source: TypeAlias = Path | pd.DataFrame | pd.Series
 
 # Tried in order. What none of them recognises is read as a table.
 FORMATS = (nem12, green_button)
 _MOST_SHARED_STAMPS = 0.5
 
 
-def read_file(path: Path, options: SeriesOptions, recall: Recall = lambda labels: {}) -> FileContent:
-    """The file's series. Sheets and packed files that continue one another are joined."""
-    outcomes = [outcome for member in members(path) for outcome in _read_member(member, options, recall)]
-    if not outcomes:
-        raise FileError(
-            path, f'it has no sheet or packed file "{options.sheet}" with readings. Check --sheet.'
-        )
-    parts = [outcome for outcome in outcomes if isinstance(outcome, FileContent)]
-    passed_over = [outcome for outcome in outcomes if isinstance(outcome, NoTableError)]
-    if not parts:
-        raise passed_over[0]
-    series = [raw for part in parts for raw in part.series if not np.isnan(raw.rows.values).all()]
-    if not series:
-        raise no_rows(str(path))
-    return FileContent(
-        _join_parts(series),
-        [refusal for part in parts for refusal in part.refusals],
-        [note for part in parts for note in part.notes]
-        + [f"{error.file}: no readings." for error in passed_over],
-    )
+def read_file(path: Source, options: SeriesOptions, recall: Recall = lambda labels: {}) -> FileContent:
+    """The file's series. Sheets, packed files and stacked tables that continue one another are joined."""
+    whole, passed_over, place = FileContent(), [], str(path) if isinstance(path, Path) else FRAME
+    for part in parts_of(path, options, recall):
+        try:
+            if isinstance(part, NoTableError):
+                raise part
+            content = TableSeries(part, options).content() if isinstance(part, Layout) else part
+        except NoTableError as error:
+            passed_over.append(error)
+            continue
+        for name, found in vars(content).items():
+            vars(whole)[name] += found
+    if not (series := [raw for raw in whole.series if not np.isnan(raw.rows.values).all()]):
+        if options.sheet and not whole.series and not passed_over:
+            raise FileError(
+                place, f'it has no sheet or packed file "{options.sheet}" with readings. Check --sheet.'
+            )
+        raise next(iter(passed_over), no_rows(place))
+    notes = [*whole.notes, *(f"{error.file}: no readings." for error in passed_over)]
+    return replace(whole, series=join_tariffs(_join_parts(series), recall), notes=notes)
 
 
-def _read_member(member: Member, options: SeriesOptions, recall: Recall) -> list[FileContent | NoTableError]:
-    for module in FORMATS:
-        if module.recognises(member):
-            return [module.read(member)]
-    try:
-        tables = tables_in(member)
-    except NoTableError as error:
-        return [error]
-    outcomes: list[FileContent | NoTableError] = []
-    for table in tables:
-        if options.sheet is None or options.sheet.casefold() == table.part.casefold():
+def parts_of(
+    source: Source, options: SeriesOptions, recall: Recall
+) -> Iterator[Layout | FileContent | NoTableError]:
+    """How each table is understood, or why it is none. Other formats say what they hold, and are read at once."""
+    if not isinstance(source, Path):
+        yield understand(read_frame(source), options, recall)
+        return
+    for member in members(source):
+        if module := next((module for module in FORMATS if module.recognises(member)), None):
+            yield module.read(member, options)
+            continue
+        try:
+            tables = tables_in(member, options)
+        except NoTableError as error:
+            tables = []
+            yield error
+        for table in tables:
             try:
-                outcomes.append(TableReader(table, options, recall).read())
+                if options.sheet is None or options.sheet.casefold() == table.part.casefold():
+                    yield understand(table, options, recall)
             except NoTableError as error:
-                outcomes.append(error)
-    return outcomes
+                yield error
+            vars(table).pop("first_rows", None)  # or an archive would be held in memory whole
 
 
 def _join_parts(series: list[RawSeries]) -> list[RawSeries]:
@@ -65,36 +81,24 @@ def _join_parts(series: list[RawSeries]) -> list[RawSeries]:
         alike.setdefault((raw.label.key, raw.label.heading), []).append(raw)
     joined = []
     for pieces in alike.values():
-        if len(pieces) > 1 and not pieces[0].label.key and _run_side_by_side(pieces):
+        if len(pieces) > 1 and _run_side_by_side(pieces):
             joined += pieces
         else:
-            joined.append(_join(pieces))
+            joined.append(replace(join_series(pieces), label=replace(pieces[0].label, part="")))
     return joined
 
 
 def _run_side_by_side(pieces: list[RawSeries]) -> bool:
-    stamps = [np.unique(piece.rows.wall) for piece in pieces]
-    shared = sum(map(len, stamps)) - len(np.unique(np.concatenate(stamps)))
-    return pieces[0].rows.issued is None and shared > _MOST_SHARED_STAMPS * sum(sorted(map(len, stamps))[:-1])
+    """An id joins pieces of different files, and so do equal values in one table: that is an export pasted twice."""
+    is_one_table = len({piece.places[0] for piece in pieces}) == 1
+    if pieces[0].rows.issued is not None or (pieces[0].label.key and not is_one_table):
+        return False
 
+    def shared(entries: list[np.ndarray]) -> float:
+        distinct = list(map(np.unique, entries))
+        sizes = sorted(map(len, distinct))
+        return (sum(sizes) - len(np.unique(np.concatenate(distinct)))) / sum(sizes[:-1])
 
-def _join(pieces: list[RawSeries]) -> RawSeries:
-    first = pieces[0]
-    label = replace(first.label, part="")
-    if len(pieces) == 1:
-        return replace(first, label=label)
-    for piece in pieces:
-        is_other_clock = (
-            None not in (piece.clock.stamps, first.clock.stamps) and piece.clock.stamps != first.clock.stamps
-        )
-        if (piece.unit or "").lower() != (first.unit or "").lower() or is_other_clock:
-            raise piece.error(
-                f"its unit or its stamps differ from those of {first.places[0]}. Load the two apart."
-            )
-    blocks = [
-        vars(piece.rows) | {"sources": np.full(len(piece.rows), i, np.int16)}
-        for i, piece in enumerate(pieces)
-    ]
-    clock = next((piece.clock for piece in pieces if piece.clock.stamps), first.clock)
-    places = [piece.places[0] for piece in pieces]
-    return replace(first, places=places, label=label, rows=RawRows(**join_columns(blocks)), clock=clock)
+    times = shared([piece.rows.wall for piece in pieces])
+    equal = shared([p.rows.wall + 1j * np.nan_to_num(p.rows.values) for p in pieces]) if is_one_table else 0
+    return times > _MOST_SHARED_STAMPS and equal < 0.9 * times

@@ -1,20 +1,25 @@
 """Load one series file, whole or not at all."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from analytics.errors import FileError, UsageError
-from analytics.ingest.series.formats import read_file
+from analytics.ingest.series.formats import Source, parts_of, read_file
 from analytics.ingest.series.naming import Namer
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.plan import Past, SeriesPlan, plan_file
 from analytics.ingest.series.raw import FileContent, Label, RawSeries, Refusal
+from analytics.ingest.series.tabular.layout import Layout, Recall
+from analytics.ingest.tables.typed import FRAME
 from analytics.store import series as store
 from analytics.store.batches import Batch, open_batch
 from analytics.store.database import Connection, Database
+from analytics.store.read_options import stated_for_tables
 from analytics.store.readings import read_intervals
 
 _NEARBY = timedelta(days=14)
@@ -22,41 +27,79 @@ _NEARBY = timedelta(days=14)
 
 @dataclass(frozen=True)
 class Loaded:
-    """What was understood of a file. `batch` is None after a dry run."""
+    """What was understood of a file. `batch` is None after a dry run. `recalled` names the remembered options used."""
 
     notes: Sequence[str]
     series: Sequence[SeriesPlan]
     refusals: Sequence[Refusal]
     batch: Batch | None
+    layouts: Sequence[Layout] = ()
+    recalled: Sequence[str] = ()
 
 
 def load_series(
     database: Database,
-    path: Path,
+    path: Source,
     options: SeriesOptions,
     *,
     site_zone: str | None = None,
     source: str | None = None,
     dry_run: bool = False,
 ) -> Loaded:
-    """`site_zone` serves files that name no zone. `source` is what bi.batches shows, by default the path."""
-    namer = Namer(options.name, Path(path.name.removesuffix(".gz")).stem)
+    """`path` may also be a DataFrame. `site_zone` serves files that name no zone. `source` is what bi.batches
+    shows, by default the path."""
+    file = path if isinstance(path, Path) else Path(FRAME)
+    namer, given = Namer(options.name, Path(file.name.removesuffix(".gz")).stem), options.of_table
     with database.connect() as connection:
 
         def recall(labels: Sequence[Label]) -> Mapping[str, Any]:
             found = _find_stored(connection, namer, labels).values()
             return next((series.read_options for series in found if not series.is_empty), {})
 
+        options = _with_remembered(connection, path, options, recall)
         content = read_file(path, options, recall)
         if dry_run:
             plans, batch = _plan(connection, content, namer, options, site_zone)[0], None
         else:
-            with open_batch(connection, "series", source or str(path)) as batch:
+            with open_batch(connection, "series", source or str(file)) as batch:
                 plans, stored = _plan(connection, content, namer, options, site_zone)
                 _refuse(batch, content.refusals, None)
-                _write(batch, path, plans, stored)
+                _write(batch, file, plans, stored)
     refusals = [*content.refusals, *(refusal for plan in plans for refusal in plan.refusals)]
-    return Loaded(content.notes, plans, refusals, batch)
+    return Loaded(
+        content.notes,
+        plans,
+        refusals,
+        batch,
+        content.layouts,
+        [key for key in options.of_table if key not in given],
+    )
+
+
+def _with_remembered(
+    connection: Connection, path: Source, options: SeriesOptions, recall: Recall
+) -> SeriesOptions:
+    """Which series a file holds shows only once it is read. So earlier options are tried, and they hold if they
+    give the same headings again, and a series that remembers them."""
+    for stated in stated_for_tables(connection, options.name):
+        if stated.keys() <= options.of_table.keys():
+            continue
+        tried = options.model_copy(
+            update=SeriesOptions(**stated | options.of_table).model_dump(exclude_unset=True)
+        )
+        with suppress(FileError):
+            layout = next((part for part in parts_of(path, tried, recall) if isinstance(part, Layout)), None)
+            if layout and layout.usual.get("table") == _memory(layout, options.name, stated):
+                return tried
+    return options
+
+
+def _memory(layout: Layout, name: str | None, stated: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "name": name,
+        "options": stated,
+        "headings": sha256(repr(layout.table.columns).encode()).hexdigest()[:16],
+    }
 
 
 def _find_stored(
@@ -77,7 +120,12 @@ def _plan(
     pasts = [
         _past(connection, stored.get(name), raw) for name, raw in zip(names, content.series, strict=True)
     ]
-    return plan_file(names, content.series, pasts, options, site_zone), stored
+    plans = plan_file(names, content.series, pasts, options, site_zone)
+    if content.layouts and options.of_table:
+        memory = _memory(content.layouts[0], options.name, options.of_table)
+        for plan in plans:
+            plan.answers["table"] = memory
+    return plans, stored
 
 
 def _past(connection: Connection, series: store.StoredSeries | None, raw: RawSeries) -> Past:

@@ -1,5 +1,6 @@
 """Decide what a series measures and in which unit, and notice values on the wrong scale."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -11,17 +12,26 @@ from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.raw import RawSeries
 from analytics.ingest.tables.cells import words_of
 from analytics.store.series import StoredSeries
-from analytics.subjects import POWER_KINDS
-from analytics.units import CELSIUS, Unit, any_unit, parse_unit
+from analytics.subjects import POWER_KINDS, SERIES_KINDS
+from analytics.units import CELSIUS, Unit, any_unit, known_unit, may_be_rating, parse_unit, without_unit
 
 _KIND_WORDS = {
     "weather": "pressure clouds cloud rain prcp precipitation snow snowdepth snwd dew dewpoint winddeg direction",
     "temperature": "temperature temp tmax tmin tavg t2m drybulb temperatur temperatura",
     "humidity": "humidity",
-    "wind_speed": "windspeed",
-    "irradiance": "irradiance radiation ghi",
+    "wind_speed": "windspeed ws10m",
+    "irradiance": "irradiance radiation ghi dni dhi",
     "price": "price lmp lbmp rrp preis apx",
 }
+# Checked against a heading, an id, or a cell such as "Active Export Interval". The first that fits counts.
+_FLOWS = {
+    "other": r"\b(natural gas|gas (usage|use|consumption|meter)|gasverbr\w+|water usage|volt(s|age)|spannung"
+    r"|frequency|power factor|amps|reactive)\b|^(gas|current|pf)( [la]?\d?)?$",
+    "load": r"\b(load|demand|import|net)\b",
+    "generation": r"\b(export(ed)?|inje[ck]ti\w+|einspeis\w+|terug\w+|feed in|generat(ion|ed)|produ[ck]t?ion"
+    r"|erzeugung|(energy|usage) received)\b",
+}
+_DESCRIBING = "(?i)variable|parameter|quantity|measure|metric"
 _HOTTEST_CELSIUS = 57
 # Nearer to a thousand than to any change of season.
 _SUSPECT_RATIO = 150
@@ -37,20 +47,39 @@ class Meaning:
     is_assumed: bool = False
 
 
-def find_meaning(
-    raw: RawSeries, options: SeriesOptions, series: StoredSeries | None, *, alone: bool
-) -> Meaning:
+def find_kind(raw: RawSeries, options: SeriesOptions, series: StoredSeries | None, *, alone: bool) -> str:
     """`alone` if the file has one column of values. Among several, options spare a column of another kind."""
-    stated = any_unit(raw.unit) if raw.unit else None
-    given = any_unit(options.unit) if options.unit else None
-    evident = _evident_kind(raw, (given or stated) if alone else stated)
-    chosen = (options.kind or evident) if alone else (evident or options.kind)
-    kind = series.kind if series else chosen or "load"
-    if series and alone and options.kind not in (None, kind):
-        raise raw.error(f'"{series.name}" is stored as {kind}, not {options.kind}. Pass another --name.')
-    unit = given if given and (alone or _suits(given, kind)) else stated
+    given = raw.stated.get("kind") or options.kind
+    alone |= bool(raw.stated)
+    if series and alone and given not in (None, series.kind):
+        raise raw.error(f'"{series.name}" is stored as {series.kind}, not {given}. Pass another --name.')
+    unit = raw.stated.get("unit") or (options.unit if alone else None) or raw.unit
+    evident = _evident_kind(raw, any_unit(unit) if unit else None)
+    is_given_first = alone or evident in POWER_KINDS
+    return series.kind if series else ((given or evident) if is_given_first else (evident or given)) or "load"
+
+
+def find_meaning(
+    raw: RawSeries, kind: str, options: SeriesOptions, series: StoredSeries | None, *, alone: bool
+) -> Meaning:
+    given = raw.stated.get("unit") or options.unit
+    usual = (series.read_options.get("unit") or series.unit) if series else None
+    unit = any_unit(raw.unit) if raw.unit else None
+    if given and (
+        alone or "unit" in raw.stated or (suits(any_unit(given), kind) and (kind != "other" or not unit))
+    ):
+        unit = any_unit(given)
+    elif unit and may_be_rating(raw.label.heading):
+        if not usual:
+            raise raw.error(
+                f'"{raw.label.heading}" may give the size of a plant, or a unit of {unit.name}. '
+                f'Pass --unit {unit.stored} or --unit "{unit.name}".'
+            )
+        unit = None
+    elif unit and usual and not parse_unit(unit.name) and not known_unit(usual):
+        unit = None  # the series keeps its own word for the unit
     is_assumed = unit is None
-    if unit is None and series and (usual := series.read_options.get("unit") or series.unit):
+    if unit is None and usual:
         unit, is_assumed = any_unit(usual), False
     if kind == "temperature":
         unit = unit or _temperature_unit(raw.rows.values)
@@ -75,26 +104,37 @@ def share_temperature_unit(meanings: Sequence[Meaning]) -> list[Meaning]:
     ]
 
 
-def _evident_kind(raw: RawSeries, unit: Unit | None) -> str | None:
-    if unit and unit.quantity in ("W", "var", "VA"):
-        return None if unit.quantity == "W" else "other"
-    if unit and unit.quantity.startswith("price"):
-        return "price"
-    words = words_of(raw.label.heading)
-    named = next((kind for kind, signs in _KIND_WORDS.items() if set(signs.split()) & set(words)), None)
-    if "wind" in words and "speed" in words:
+def kind_in(heading: str) -> str | None:
+    """The kind that a heading shows, other than one of power."""
+    words = set(words_of(heading))
+    if "wind" in words and words & {"speed", "gusts"}:
         return "wind_speed"
-    return named or ("temperature" if unit and unit.quantity == "temperature" else None)
+    return next((kind for kind, signs in _KIND_WORDS.items() if words.intersection(signs.split())), None)
 
 
-def _suits(unit: Unit, kind: str) -> bool:
+def _evident_kind(raw: RawSeries, unit: Unit | None) -> str | None:
+    quantity = unit.quantity if unit and known_unit(unit.name) else None
+    if quantity and quantity.startswith("price"):
+        return "price"
+    described = [text for heading, text in raw.about.items() if re.search(_DESCRIBING, heading)]
+    if quantity not in ("W", "var", "VA") and (named := kind_in(" ".join([raw.label.heading, *described]))):
+        return named
+    if quantity not in (None, "W"):
+        return quantity if quantity in SERIES_KINDS else "other"
+    texts = [" ".join(words_of(text)) for text in (without_unit(raw.label.heading), *raw.about.values())]
+    return next((kind for kind, signs in _FLOWS.items() for text in texts if re.search(signs, text)), None)
+
+
+def suits(unit: Unit, kind: str) -> bool:
     if kind in POWER_KINDS:
         return unit.quantity != "temperature" and not unit.quantity.startswith("price")
-    return unit.quantity.startswith(kind) or (parse_unit(unit.name) is None and kind != "temperature")
+    return unit.quantity.startswith(kind) or (
+        unit.quantity not in ("W", "temperature") and kind not in ("temperature", "price")
+    )
 
 
 def _temperature_unit(values: Floats) -> Unit:
-    warm = np.nanquantile(values, 0.99)
+    warm = 0 if np.isnan(values).all() else np.nanquantile(values, 0.99)
     return any_unit("K" if warm > 200 else "°F" if warm > _HOTTEST_CELSIUS else CELSIUS)
 
 

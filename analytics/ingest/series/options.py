@@ -2,16 +2,15 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
 from analytics.ingest.options import FileOptions, Repeatable
+from analytics.ingest.time.columns import Stamping
+from analytics.ingest.time.wall_clock import DAY_SECONDS
 from analytics.subjects import SERIES_KINDS
 
-Stamping = Literal["start", "end"]
-
-DAY_SECONDS = 86400
 _SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": DAY_SECONDS}
 
 
@@ -34,10 +33,22 @@ class SeriesOptions(FileOptions):
     column: Repeatable = ()
     unit: str | None = None
     stamps: Stamping | None = None
-    time_column: str | None = None
     id_column: Repeatable = ()
     sheet: str | None = None
     resolution: Annotated[int, BeforeValidator(_to_seconds)] | None = None
     cumulative: bool | None = None
     issued_at: datetime | None = None
     accept_scale: bool = False
+
+    @property
+    def columns(self) -> list[tuple[str, dict[str, str]]]:
+        """Each --column COLUMN[=KIND[:UNIT]], with what it states."""
+        pattern = rf"(?s)(.*?)(?:=(?P<kind>{'|'.join(SERIES_KINDS)})(?::(?P<unit>.+))?)?"
+        found = filter(None, (re.fullmatch(pattern, text) for text in self.column))
+        return [(one[1], {key: text for key, text in one.groupdict().items() if text}) for one in found]
+
+    @property
+    def of_table(self) -> dict[str, Any]:
+        """What is stated about a table, and holds for the series' next one with the same headings."""
+        names = "encoding separator header_row time_column time_format missing column id_column unit stamps cumulative"
+        return self.model_dump(mode="json", include=set(names.split()), exclude_defaults=True)

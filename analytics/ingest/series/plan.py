@@ -10,12 +10,20 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from analytics.ingest.series import registers
-from analytics.ingest.series.meaning import Meaning, check_scale, find_meaning, share_temperature_unit
-from analytics.ingest.series.options import SeriesOptions, Stamping
-from analytics.ingest.series.raw import Clock, RawSeries, Refusal
-from analytics.ingest.series.timing.placement import Placed, TimeRules, place
-from analytics.ingest.series.timing.zone import zone_of_offsets, zone_of_stamps
-from analytics.ingest.tables.times import NO_OFFSET
+from analytics.ingest.series.meaning import (
+    Meaning,
+    check_scale,
+    find_kind,
+    find_meaning,
+    share_temperature_unit,
+)
+from analytics.ingest.series.options import SeriesOptions
+from analytics.ingest.series.placement import Placed, TimeRules, place
+from analytics.ingest.series.raw import Clock, Label, RawSeries, Refusal
+from analytics.ingest.series.screening import screen
+from analytics.ingest.series.stamping import zone_of_offsets, zone_of_stamps
+from analytics.ingest.time.columns import Stamping
+from analytics.ingest.time.spelling import NO_OFFSET
 from analytics.store.readings import Intervals
 from analytics.store.series import StoredSeries
 from analytics.subjects import WEATHER_KINDS
@@ -37,13 +45,15 @@ class Past:
 class SeriesPlan:
     """`issues` holds the readings under None, or a weather forecast under each time of issue.
 
-    `answers` are to be remembered for the next file.
+    `answers` are to be remembered for the next file. `clock` is the zone of stamps with no offset.
     """
 
     name: str
     meaning: Meaning
     timezone: str
     answers: dict[str, Any]
+    label: Label
+    clock: str | None
     stamps: Stamping = "start"
     is_register: bool = False
     issues: dict[datetime | None, Intervals] = field(default_factory=dict)
@@ -65,10 +75,14 @@ def plan_file(
 ) -> list[SeriesPlan]:
     """One file has one set of habits, so what some of its series show holds for those too short to show it."""
     alone = len({raw.label.heading for raw in series}) == 1
-    pairs = list(zip(series, pasts, strict=True))
-    meanings = share_temperature_unit(
-        [find_meaning(raw, options, past.series, alone=alone) for raw, past in pairs]
-    )
+    pairs, meanings, refusals = [], [], []
+    for raw, past in zip(series, pasts, strict=True):
+        kind = find_kind(raw, options, past.series, alone=alone)
+        raw, refused = (raw, []) if options.accept_scale else screen(raw, kind, past.series)
+        pairs.append((raw, past))
+        meanings.append(find_meaning(raw, kind, options, past.series, alone=alone))
+        refusals.append(refused)
+    meanings = share_temperature_unit(meanings)
     totals = _columns_of_totals(pairs, meanings, options)
     plans: dict[int, SeriesPlan] = {}
     shown: dict[Clock, Stamping] = {}
@@ -77,7 +91,10 @@ def plan_file(
         rules = _time_rules(raw, past, options, site_zone)
         rules = replace(rules, usual_stamps=rules.usual_stamps or shown.get(raw.clock))
         is_register = raw.label.heading in totals and raw.cumulative is not False
-        plans[i] = SeriesPlan(names[i], meanings[i], rules.days_zone, past.answers | raw.spelling)
+        plans[i] = SeriesPlan(
+            names[i], meanings[i], rules.days_zone, {**past.answers, **raw.answers}, raw.label, rules.zone
+        )
+        plans[i].refusals += refusals[i]
         plans[i].is_register = is_register or bool(options.cumulative)
         _fill(plans[i], raw, past, options, rules)
         if not plans[i].is_register:
@@ -91,15 +108,17 @@ def _columns_of_totals(
     """The headings under which most meters that move are running totals. A vacant home's total stands still."""
     votes: Counter[str] = Counter()
     for (raw, past), meaning in zip(pairs, meanings, strict=True):
-        if options.cumulative is None and meaning.kind not in WEATHER_KINDS:
-            is_total = registers.is_register(raw, meaning.unit, "register" in past.answers)
-            moves = np.nanmin(raw.rows.values) < np.nanmax(raw.rows.values)
+        if options.cumulative is None and meaning.kind not in (*WEATHER_KINDS, "price"):
+            is_total = registers.is_register(raw, meaning.unit, "register" in past.answers, not past.series)
+            moves = np.fmin.reduce(raw.rows.values) < np.fmax.reduce(raw.rows.values)
             votes[raw.label.heading] += 1 if is_total else -int(moves)
     return {heading for heading, lead in votes.items() if lead > 0}
 
 
 def _fill(plan: SeriesPlan, raw: RawSeries, past: Past, options: SeriesOptions, rules: TimeRules) -> None:
     plan.blanks = int(np.isnan(raw.rows.values).sum())
+    if plan.blanks == len(raw.rows):
+        return
     if plan.is_register:  # a total is read at an instant, which no convention shifts
         rules = replace(rules, stamps="start")
         raw = replace(raw, clock=replace(raw.clock, stamps_are_sure=False))
@@ -119,18 +138,25 @@ def _fill(plan: SeriesPlan, raw: RawSeries, past: Past, options: SeriesOptions, 
 
 def _stamps_key(raw: RawSeries) -> str:
     """An answer about hour numbers says nothing about a later file with clock times."""
-    return "hour_numbers" if raw.clock.numbered else "stamps"
+    return "hour_numbers" if raw.clock.step else "stamps"
 
 
 def _time_rules(raw: RawSeries, past: Past, options: SeriesOptions, site_zone: str | None) -> TimeRules:
     zone = zone_of_stamps(raw, options.tz, past.answers.get("tz") or site_zone)
-    named = options.tz or zone or raw.clock.zone or site_zone
+    in_file = raw.clock.zone.zone if raw.clock.zone else raw.clock.days_zone
+    named = options.tz or zone or in_file or site_zone
     days_zone = past.series.timezone if past.series else named or zone_of_offsets(raw)
-    own_zone = options.tz or raw.clock.zone
+    own_zone = options.tz or in_file
     if past.series and not options.name and own_zone not in (None, "UTC", days_zone, past.answers.get("tz")):
         raise raw.error(
             f'its clock is {own_zone}, but a series "{past.series.name}" is stored in {days_zone} and may be '
             "another one. Pass --name to say which series the file holds."
+        )
+    meter = raw.answers.get("meter")
+    if past.series and not options.name and meter and past.answers.get("meter", meter) != meter:
+        raise raw.error(
+            f'it is of {meter}, but the series "{past.series.name}" is of {past.answers["meter"]}. '
+            "Pass --name to say which series the file holds."
         )
     usual_length = None
     if past.nearby:
@@ -152,9 +178,10 @@ def _issues(
 ) -> Iterator[tuple[datetime | None, RawSeries]]:
     zone = ZoneInfo(rules.zone or rules.days_zone)
     rows = raw.rows
-    if options.issued_at and kind not in WEATHER_KINDS:
-        raise raw.error(f"--issued-at is for weather forecasts, and this is {kind}. Pass --kind temperature.")
-    if kind not in WEATHER_KINDS or not (options.issued_at or rows.issued is not None):
+    if options.issued_at and kind not in (*WEATHER_KINDS, "generation", "wind", "solar"):
+        problem = f"--issued-at is for weather forecasts and plants' schedules, and this is {kind}."
+        raise raw.error(f"{problem} Pass --kind temperature or --kind generation.")
+    if not options.issued_at and (kind not in WEATHER_KINDS or rows.issued is None):
         yield None, raw
         return
     # A forecast is of moments, and runs from any hour to any other.
@@ -182,7 +209,7 @@ def _note_answers(plan: SeriesPlan, raw: RawSeries, rules: TimeRules, options: S
         plan.answers["tz"] = zone
     if plan.meaning.unit:
         plan.answers["unit"] = plan.meaning.unit.name
-    was_open = raw.clock.stamps is None or raw.clock.numbered
+    was_open = raw.clock.stamps is None or raw.clock.step
     if not plan.is_register and (options.stamps or was_open):
         plan.answers[_stamps_key(raw)] = plan.stamps
     if options.cumulative is False:

@@ -1,20 +1,21 @@
 """A series as its file wrote it, before zones and units are applied. Every format's reader gives these."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.arrays import Floats, Ints, Mask
+from analytics.arrays import Floats, Mask
 from analytics.errors import FileError
-from analytics.ingest.series.options import Stamping
-from analytics.ingest.tables.times import NO_OFFSET
+from analytics.ingest.time.columns import Stamping
+from analytics.ingest.time.spelling import NO_OFFSET
+from analytics.ingest.time.wall_clock import Seconds
+from analytics.ingest.time.zones import NamedZone
 
-Seconds = Ints
-
-_FILLERS = {"offsets": np.int32(NO_OFFSET), "repeated": False, "spilt": False, "lengths": 0, "issued": 0}
+if TYPE_CHECKING:
+    from analytics.ingest.series.tabular.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,11 @@ class RawRows:
     values: NaN where the file has none.
     offsets: seconds east of UTC, or NO_OFFSET.
     repeated: flagged in the file as a pass through the hour that the clock repeats.
-    spilt: numbered past the 24th hour of their day.
+    past_24: numbered past the 24th hour of their day.
     lengths: each interval's seconds, where the format states them.
     issued: when a forecast was made, with `issued_offsets` as for `offsets`.
     sources: index into the series' `places`.
+    quality: ACTUAL, ESTIMATED or SUBSTITUTED.
     """
 
     wall: Seconds
@@ -35,11 +37,12 @@ class RawRows:
     lines: NDArray[np.int32]
     offsets: NDArray[np.int32] | None = None
     repeated: Mask | None = None
-    spilt: Mask | None = None
+    past_24: Mask | None = None
     lengths: Seconds | None = None
     issued: Seconds | None = None
     issued_offsets: NDArray[np.int32] | None = None
-    sources: NDArray[np.int16] | None = None
+    sources: NDArray[np.int32] | None = None
+    quality: NDArray[np.int16] | None = None
 
     def __len__(self) -> int:
         return len(self.wall)
@@ -48,15 +51,15 @@ class RawRows:
         return RawRows(**{name: array[rows] for name, array in vars(self).items() if array is not None})
 
 
-def join_columns(blocks: Iterable[dict[str, Any]]) -> dict[str, np.ndarray]:
+def join_columns(blocks: Iterable[dict[Any, Any]]) -> dict[Any, np.ndarray]:
     """Join blocks of RawRows' fields. The columns grow in place, so that a large file is not held twice."""
-    joined: dict[str, np.ndarray] = {}
+    joined: dict[Any, np.ndarray] = {}
     size = 0
     for block in blocks:
         parts = {name: part for name, part in block.items() if part is not None}
         start, size = size, size + len(parts["wall"])
         for name in joined | parts:
-            filler = _FILLERS.get(name.removeprefix("issued_"), 0)
+            filler = np.int32(NO_OFFSET) if name in ("offsets", "issued_offsets") else False
             part = parts.get(name, filler)
             column = joined[name] if name in joined else np.full(start, filler, part.dtype)
             column = joined[name] = column.astype(np.result_type(column, part), copy=False)
@@ -69,18 +72,18 @@ def join_columns(blocks: Iterable[dict[str, Any]]) -> dict[str, np.ndarray]:
 class Clock:
     """What a file shows of its times.
 
-    zone: the zone it names. Stamps with no offset are read in it only if `zone_is_sure`: "EST" can mean
-        New York's clock, or UTC-5 all year.
     stamps: what the stamps mark; `stamps_are_sure` where no option can change that.
-    numbered: the times are hour or period numbers, `step` seconds each.
+    step: the seconds of each, where the times are hour or period numbers.
+    days_zone: a zone that it names, though not as the clock of these stamps.
+    columns: where the times are from, for messages.
     """
 
-    zone: str | None = None
-    zone_is_sure: bool = False
+    zone: NamedZone | None = None
     stamps: Stamping | None = None
     stamps_are_sure: bool = False
-    numbered: bool = False
     step: int | None = None
+    days_zone: str | None = None
+    columns: str = ""
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,12 @@ class Label:
 
 @dataclass(frozen=True)
 class RawSeries:
-    """`spelling` holds the date order and decimal mark that the file was read with."""
+    """A series of a file.
+
+    answers: to remember for the next file, such as the order of dates.
+    stated: the kind and unit, where the user gave them for this column.
+    about: what the file's other columns or fields say of the series, by heading.
+    """
 
     places: Sequence[str]
     label: Label
@@ -103,7 +111,14 @@ class RawSeries:
     clock: Clock
     unit: str | None = None
     cumulative: bool | None = None
-    spelling: dict[str, str] = field(default_factory=dict)
+    answers: Mapping[str, Any] = field(default_factory=dict)
+    stated: Mapping[str, str] = field(default_factory=dict)
+    about: Mapping[str, str] = field(default_factory=dict)
+
+    def time_error(self, problem: str, row: int | None = None) -> FileError:
+        """The cause may be that the times are from the wrong column."""
+        chosen = f" The times are from {self.clock.columns}; --time-column chooses another column."
+        return self.error(problem + chosen * bool(self.clock.columns), row)
 
     def error(self, problem: str, row: int | None = None) -> FileError:
         if row is None:
@@ -123,11 +138,30 @@ class Refusal:
 
 @dataclass
 class FileContent:
-    """`notes` say how the file was understood."""
+    """`layouts` say how each table was understood, and `notes` whatever else was found."""
 
     series: list[RawSeries] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    layouts: list["Layout"] = field(default_factory=list)
+
+
+def join_series(pieces: Sequence[RawSeries]) -> RawSeries:
+    first = pieces[0]
+    if len(pieces) == 1:
+        return first
+    clock = next((piece.clock for piece in pieces if piece.clock.stamps), first.clock)
+    for piece in pieces:
+        if (piece.unit or "").lower() != (first.unit or "").lower() or piece.clock.stamps not in (
+            None,
+            clock.stamps,
+        ):
+            raise piece.error(
+                f"its unit or its stamps differ from those of {first.places[0]}. Load the two apart."
+            )
+    blocks = (vars(p.rows) | {"sources": np.full(len(p.rows), i, np.int32)} for i, p in enumerate(pieces))
+    places = [piece.places[0] for piece in pieces]
+    return replace(first, places=places, rows=RawRows(**join_columns(blocks)), clock=clock)
 
 
 def refuse_rows(rows: RawRows, which: np.ndarray, reason: str) -> list[Refusal]:

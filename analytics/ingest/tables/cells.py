@@ -5,19 +5,23 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
+from analytics.units import known_unit
+
 CellKind = Literal["empty", "number", "time", "text"]
 
 MISSING_WORDS = frozenset(
     ["", "-", "--", "---", "–", "—", ".", "..", "...", "?", "*", "\\n", "na", "n/a", "n.a.", "n.a", "n/e", "n/v",
      "n.v.", "nan", "-nan", "nat", "<na>", "null", "(null)", "none", "nil", "nd", "n/d", "k.a.", "empty",
      "missing", "blank", "(blank)", "no data", "nodata", "no value", "not available", "unavailable", "unknown",
-     "undefined", "m", "#n/a", "#na", "#nv", "#null!", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#wert!"]
+     "undefined", "m", "#n/a", "#na", "#nv", "#null!", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#wert!",
+     "n. def.", "neun", "非数字", "非數值", "non numérique", "niet een getal", "non un numero reale", "не число"]
 )  # fmt: skip
 TIME_WORDS = frozenset(
     ["time", "date", "datetime", "timestamp", "stamp", "day", "hour", "year", "period", "interval", "ts", "dt", "ds",
      "epoch", "utc", "datum", "zeit", "uhrzeit", "zeitstempel", "fecha", "hora", "heure", "tijd", "dato", "tid",
-     "settlementdate", "start", "end", "from", "von"]
+     "settlementdate", "start", "end", "from", "von", "horodate", "tijdstip", "aika", "czas", "日時"]
 )  # fmt: skip
+NUMBER_AND_UNIT = r"^(?P<number>[^a-zA-Z]*\d) ?(?P<unit>[a-zA-Z°℃][^\d]*[23]?)$"
 _NUMBER = re.compile(r"[(+\-−$€£]{0,2} ?(\d+([ ']\d{3})*([.,]\d+)*\.?|[.,]\d+)([eE][+-]?\d+)?[)\-]?")
 _MONTH = r"[^\W\d]{3,9}\.?"
 _WEEKDAY = (
@@ -29,7 +33,7 @@ _SPELLINGS = (
     rf"\d{{1,2}}\w{{0,2}}\.?[- /]?{_MONTH}[- /,]*\d{{2,4}}",
     rf"{_MONTH}[ -]\d{{1,2}}\w{{0,2}},?[ -]\d{{2,4}}",
     rf"\d{{4}}[- /]{_MONTH}[- /]\d{{1,2}}",
-    r"\d{8}[T ]\d\d",
+    r"(19|20)\d{6}[T _:-]\d\d",
     r"\d{1,2}:\d\d",
     r"\d{1,2} ?(?i:[ap]m)$",
 )
@@ -45,6 +49,8 @@ def kind_of(cell: str) -> CellKind:
         return "text"
     is_dotted_date = re.fullmatch(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}", text)
     if _NUMBER.fullmatch(text) and not is_dotted_date:
+        return "number"
+    if (measure := re.match(NUMBER_AND_UNIT, text)) and known_unit(measure["unit"]):
         return "number"
     return "time" if _TIME.fullmatch(text) else "text"
 

@@ -29,31 +29,39 @@ class Member:
     packed_bytes: int
     path: Path | None = None
 
-    def blocks(self, size: int) -> Iterator[bytes]:
-        """The unpacked content, piece by piece."""
-        total = 0
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
         try:
             with self.opener() as stream:
-                while block := stream.read(size):
-                    total += len(block)
-                    check_unpacked(self.place, total, self.packed_bytes)
-                    yield block
+                yield stream
         except _DAMAGE as error:
             raise _damaged(self.place, error) from None
 
     @cached_property
     def head(self) -> bytes:
-        return next(self.blocks(_HEAD_BYTES), b"")
+        with self.open() as stream:
+            return stream.read(_HEAD_BYTES)
 
     def whole(self) -> IO[bytes]:
         """The content in memory, for formats that cannot be streamed."""
         buffer = io.BytesIO()
         check_fits_memory(self.place, self.packed_bytes)
-        for block in self.blocks(8 * limits.MIB):
-            buffer.write(block)
-            check_fits_memory(self.place, buffer.tell())
+        with self.open() as stream:
+            while buffer.write(stream.read(8 * limits.MIB)):
+                check_fits_memory(self.place, buffer.tell())
         buffer.seek(0)
         return buffer
+
+
+class _BoundedGzip(gzip.GzipFile):
+    """A gzip file does not declare its size, so it is judged by the part that has been unpacked."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        block = super().read(size)
+        check_unpacked(str(self.name), self.tell(), self.fileobj.tell())  # type: ignore[union-attr]
+        return block
+
+    read1 = read
 
 
 def members(path: Path) -> list[Member]:
@@ -66,7 +74,7 @@ def members(path: Path) -> list[Member]:
         )
     plain = Member(str(path), path.stem, partial(path.open, "rb"), size, path)
     if plain.head.startswith(_GZIP):
-        return [Member(str(path), Path(path.stem).stem, partial(gzip.open, path), size)]
+        return [Member(str(path), Path(path.stem).stem, partial(_BoundedGzip, path), size)]
     if plain.head.startswith(_ZIP):
         try:
             with zipfile.ZipFile(path) as archive:

@@ -1,7 +1,9 @@
 """Read numbers however they are written."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain, islice, product
 
 import numpy as np
 import pyarrow as pa
@@ -26,63 +28,62 @@ class Numbers:
     unreadable: Mask
 
 
-class NumberReader:
-    """Reads the given columns of a table with one decimal mark.
+@dataclass(frozen=True)
+class NumberFormat:
+    """How a table writes its numbers: the decimal mark, and its own words for a missing value."""
 
-    The mark is `decimal` if given, else the one the numbers show, else `fallback`.
-    """
-
-    def __init__(
-        self, table: Table, columns: Sequence[int], *, decimal: str | None = None, fallback: str | None = None
-    ) -> None:
-        self._table, self._columns, self._fallback = table, columns, fallback
-        self.decimal = decimal
+    decimal: str = "point"
+    missing: Sequence[str] = ()
 
     def read(self, cells: pa.Array) -> Numbers:
+        numbers = self._read(cells)
+        if not self.missing:
+            return numbers
+        # -999 also stands for -999.0.
+        is_missing = np.isin(numbers.values, self._read(pa.array(self.missing)).values)
+        words = pa.array([word.strip().lower() for word in self.missing])
+        is_missing |= np.asarray(pc.is_in(pc.utf8_lower(cells.cast(pa.string())), words))
+        return Numbers(np.where(is_missing, np.nan, numbers.values), numbers.unreadable & ~is_missing)
+
+    def _read(self, cells: pa.Array) -> Numbers:
         if not pa.types.is_string(cells.type):
             return _finite(cells.cast(pa.float64(), safe=False))
-        if self.decimal is None and _any(cells, "[.,]"):
-            self.decimal = self._settle()
-        if self.decimal != ",":
-            try:
+        if self.decimal == "point":
+            with suppress(pa.ArrowInvalid):
                 return _finite(pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()))
-            except pa.ArrowInvalid:
-                pass
-        return _read_spelt(cells, self.decimal or ".")
+        return _read_spelt(cells, "." if self.decimal == "point" else ",")
 
-    def _settle(self) -> str:
-        doubtful: dict[str, tuple[int, str]] = {}
-        for rows in self._table.batches():
-            texts = [
-                rows.columns[column]
-                for column in self._columns
-                if pa.types.is_string(rows.columns[column].type)
-            ]
-            votes = {mark: sum(_count(cells[:20_000], _proves(mark)) for cells in texts) for mark in _OTHER}
-            if not any(votes.values()):
-                votes = {mark: sum(_count(cells, _proves(mark)) for cells in texts) for mark in _OTHER}
+
+def find_decimal(table: Table, columns: Sequence[int], usual: str | None = None) -> str | None:
+    """The mark that the numbers show, else the `usual` one. None if it makes no difference."""
+    doubtful: dict[str, tuple[int, str]] = {}
+    for rows in chain([table.first_rows], islice(table.batches(), 1, None)):
+        texts = [rows.columns[i] for i in columns if pa.types.is_string(rows.columns[i].type)]
+        marked = [cells for cells in texts if _any(cells, "[.,]")]
+        for size in (1000, None):
+            votes = {mark: sum(_count(cells[:size], _proves(mark)) for cells in marked) for mark in _OTHER}
             if any(votes.values()):
-                return max(votes, key=votes.__getitem__)
-            for cells, mark in ((cells, mark) for cells in texts for mark in _OTHER if mark not in doubtful):
-                row = pc.index(
-                    pc.match_substring_regex(cells, rf"^[+-]?\d{{1,3}}[{mark}]\d{{3}}$"), True
-                ).as_py()
-                if row >= 0:
-                    doubtful[mark] = int(rows.lines[row]), cells[row].as_py()
-        return self._fallback or self._by_custom(doubtful)
-
-    def _by_custom(self, doubtful: dict[str, tuple[int, str]]) -> str:
-        """Every mark is followed by three digits. Only a comma-separated file vouches for "1,234"."""
-        table = self._table
-        if not doubtful or table.separator == "," or (table.usual_decimal and "," not in doubtful):
-            return "."
-        mark, (line, text) = next(iter(doubtful.items()))
-        raise FileError(
-            table.place,
-            f'the {_MARK_NAMES[mark]} in "{text}" could mark decimals or thousands, and no other row settles it. '
-            "Pass --decimal point or --decimal comma.",
-            line=line,
-        )
+                return _MARK_NAMES[max(votes, key=votes.__getitem__)]
+        if not texts or (table.separator == "," and not marked):
+            break
+        for cells, mark in product(marked, _OTHER):
+            row = pc.index(
+                pc.match_substring_regex(cells, rf"^[+-]?\d{{1,3}}[{mark}]\d{{3}}\b"), True
+            ).as_py()
+            if row >= 0:
+                doubtful.setdefault(mark, (int(rows.lines[row]), cells[row].as_py()))
+    if usual or not doubtful:
+        return usual
+    # Every mark is followed by three digits. Only a comma-separated file vouches for "1,234".
+    if table.separator == "," or (table.separator != ";" and "," not in doubtful):
+        return "point"
+    mark, (line, text) = next(iter(doubtful.items()))
+    raise FileError(
+        table.place,
+        f'the {_MARK_NAMES[mark]} in "{text}" could mark decimals or thousands, and no other row settles it. '
+        "Pass --decimal point or --decimal comma.",
+        line=line,
+    )
 
 
 def _proves(mark: str) -> str:
@@ -93,7 +94,7 @@ def _proves(mark: str) -> str:
     after_other_groups = rf"\d{{1,3}}([^\d{mark}]\d{{3}})+[{mark}]\d+"
     repeats_the_other = rf"\d{{1,3}}([{other}]\d{{3}}){{2,}}"
     forms = "|".join([not_three_decimals, not_a_first_group, after_other_groups, repeats_the_other])
-    return rf"^[^\w.,]*({forms})[^\w.,]*$"
+    return rf"^[^\w.,]*({forms})( ?[^\d.,eE][^.,]*)?$"
 
 
 def _read_spelt(cells: pa.Array, mark: str) -> Numbers:

@@ -1,9 +1,11 @@
 """A table's columns and rows, whatever file they came from."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +20,7 @@ from analytics.ingest.tables import limits
 class Rows:
     """A batch of rows: an Arrow array for each column, and each row's line in the file.
 
-    Text is trimmed, and an empty cell is "" or null. Only Parquet gives columns that are not text.
+    Text is trimmed, and an empty cell is "" or null. Only Parquet and DataFrames give other types.
     """
 
     columns: Sequence[pa.Array]
@@ -32,6 +34,10 @@ class Rows:
         cells = (column[row].as_py() for column in self.columns)
         return ",".join("" if cell is None else str(cell) for cell in cells).rstrip(",")[:1000]
 
+    def cells(self, column: int) -> pa.Array:
+        """A column as text."""
+        return self.columns[column].cast(pa.string()).fill_null("")
+
     def take(self, keep: Mask) -> "Rows":
         return Rows([column.filter(pa.array(keep)) for column in self.columns], self.lines[keep])
 
@@ -40,17 +46,18 @@ class Rows:
 class Table:
     """`batches()` streams the rows below the header, and may be called again.
 
-    `part` names the sheet or packed file. A column with no heading has the name "".
-    `usual_decimal` is the mark to assume where the numbers themselves do not show it.
+    `part` names the sheet or packed file. A column with no heading has the name "". `preamble` is the rows
+    above the header, and `header_row` the header's line, or 0. Only text has an encoding and a separator.
     """
 
     place: str
     part: str
     columns: list[str]
     batches: Callable[[], Iterator[Rows]]
-    preamble: str = ""
+    preamble: Sequence[Sequence[str]] = ()
+    header_row: int | None = None
+    encoding: str | None = None
     separator: str | None = None
-    usual_decimal: str | None = "."
 
     def __post_init__(self) -> None:
         check_width(self.place, len(self.columns))
@@ -62,6 +69,19 @@ class Table:
             if len(rows):
                 return rows
         raise no_rows(self.place)
+
+    @cached_property
+    def facts(self) -> dict[str, str]:
+        """What the preamble says beside or below each label, as in "Unit: kWh". Labels are in lower case."""
+        rows = [row for row in self.preamble if any(row)]
+        pairs = [
+            pair for above, below in pairwise(rows) if len(above) > 2 for pair in zip_longest(above, below)
+        ]
+        for row in rows:
+            line = "\t".join(filter(None, row)).lstrip("# ")
+            if (beside := re.fullmatch(r"([^:=\t]+)[:=\t]+([^\t]*)", line)) is not None:
+                pairs.append((beside[1], beside[2]))
+        return {label.strip().lower(): value.strip() for label, value in pairs if label and value}
 
     def read_ahead(self) -> Iterator[Rows]:
         """The batches that have rows. The next is parsed on another core while the caller works on this one."""
@@ -86,7 +106,9 @@ class NoTableError(FileError):
 
 
 def no_rows(place: str) -> NoTableError:
-    return NoTableError(place, "it has no rows of times and values. Check that the export finished.")
+    return NoTableError(
+        place, "it has no rows of times and values. Check that the export finished, or pass --header-row."
+    )
 
 
 def rows_from_cells(cells: Sequence[Sequence[str]], lines: Sequence[int], width: int) -> Rows:

@@ -10,7 +10,7 @@ from typing import IO, Any
 from analytics.errors import FileError
 from analytics.ingest.tables import limits
 from analytics.ingest.tables.containers import Member, check_fits_memory, check_unpacked, is_spreadsheet
-from analytics.ingest.tables.header import SAMPLE_ROWS, find_header
+from analytics.ingest.tables.header import SAMPLE_ROWS, HeaderFinder
 from analytics.ingest.tables.table import Rows, Table, no_rows, rows_from_cells
 
 _OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
@@ -21,7 +21,7 @@ def is_workbook(member: Member) -> bool:
     return member.head.startswith((_OLD_EXCEL, _ZIP))
 
 
-def read_workbook(member: Member) -> list[Table]:
+def read_workbook(member: Member, find_header: HeaderFinder, header_row: int | None) -> list[Table]:
     """Sheets that hold no rows of values are left out."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -40,11 +40,10 @@ def read_workbook(member: Member) -> list[Table]:
         ) from None
     tables = []
     for name, cells in sheets.items():
-        if header := find_header([list(map(_text, row)) for row in cells[:SAMPLE_ROWS]]):
-            batches = partial(_batches, cells, header.body)
-            tables.append(
-                Table(f'{member.place}, sheet "{name}"', name, header.columns, batches, header.preamble)
-            )
+        sample = [list(map(_text, row)) for row in cells[: SAMPLE_ROWS + (header_row or 0)]]
+        if header := find_header(sample, header_row):
+            place, batches = f'{member.place}, sheet "{name}"', partial(_batches, cells, header.body)
+            tables.append(Table(place, name, header.columns, batches, header.preamble, header.row))
     if not tables:
         raise no_rows(member.place)
     return tables

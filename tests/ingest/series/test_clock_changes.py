@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analytics.errors import FileError
-from analytics.ingest.series.timing.wall_clock import first_pass, offsets_at
+from analytics.ingest.time.wall_clock import first_pass, offsets_at
 from tests.series_files import as_series, assert_same, lines_of, plans, read_one, simulated, write
 
 NEW_YORK = "America/New_York"

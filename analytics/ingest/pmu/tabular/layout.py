@@ -11,13 +11,13 @@ from analytics.errors import FileError
 from analytics.frames import MEASURED, Signal
 from analytics.ingest.pmu.c37118.decoding import distinct
 from analytics.ingest.pmu.file_names import without_date
-from analytics.ingest.pmu.names import describe, devices_of
+from analytics.ingest.pmu.names import describe, devices_of, rectangular_pairs
 from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.pmu.rows import MAX_SIGNALS
-from analytics.ingest.pmu.tabular.clock import sample_of
 from analytics.ingest.pmu.tabular.values import is_coded
 from analytics.ingest.tables import Rows, Table
-from analytics.ingest.tables.cells import CellKind, words_of
+from analytics.ingest.tables.cells import words_of
+from analytics.ingest.tables.columns import Column
 
 _ROLES = {
     "pmu": r"(pmu|station|substation|device|term|terminal|site)(name|id|code|acronym)?|idcode",
@@ -32,18 +32,23 @@ _KEY_SEPARATOR = "\x1f"
 
 @dataclass(frozen=True)
 class Channel:
-    """A column's cells in the rows of one key. `device` is None where the file names no PMU."""
+    """A column's cells in the rows of one key. `device` is None where the file names no PMU.
+
+    With `imaginary`, `column` is a phasor's real part, and the signal is the magnitude or the angle of the two.
+    """
 
     column: int
     device: str | None
     signal: Signal
+    imaginary: int | None = None
 
 
 class Layout:
     """`keys` are the columns that say whose a row is: its PMU, tag and unit, as far as the table has them."""
 
-    def __init__(self, table: Table, kinds: list[CellKind], times: set[int], options: PmuOptions) -> None:
-        self._table, self._options = table, options
+    def __init__(self, table: Table, columns: list[Column], times: set[int], options: PmuOptions) -> None:
+        self._table, self._columns, self._options = table, columns, options
+        kinds = [column.holds for column in columns]
         free = [column for column in range(len(kinds)) if column not in times]
         named = {role: [column for column in free if self._has_role(column, role)] for role in _ROLES}
         texts = [c for c in free if kinds[c] == "text" and not self._is_meant_as_values(c)]
@@ -90,13 +95,11 @@ class Layout:
     def _is_meant_as_values(self, column: int) -> bool:
         """Text under a signal's heading must get its error, and not pass for a remark."""
         is_value = bool(self._table.columns[column]) and self._has_role(column, "value")
-        return (
-            is_value or self._quantity(column) in MEASURED or is_coded(self._table.first_rows.columns[column])
-        )
+        return is_value or self._quantity(column) in MEASURED or is_coded(self._columns[column])
 
     def keys_of(self, rows: Rows) -> pa.Array:
         """Each row's key, dictionary-encoded."""
-        cells = [rows.columns[column].cast(pa.string()).fill_null("") for column in self.keys.values()]
+        cells = [rows.cells(column) for column in self.keys.values()]
         joined = cells[0] if len(cells) == 1 else pc.binary_join_element_wise(*cells, _KEY_SEPARATOR)
         return joined.dictionary_encode()
 
@@ -130,7 +133,7 @@ class Layout:
 
     def _is_lone_number(self, fields: list[dict[str, str]]) -> bool:
         """A terminal number that never changes makes a worse name than the file's."""
-        sample = sample_of(self._table.first_rows.columns[self.keys["pmu"]], 1)
+        sample = self._columns[self.keys["pmu"]].sample[:1]
         return len({found["pmu"] for found in fields}) == 1 and all(text.isdigit() for text in sample)
 
     def _of_key(self, fields: dict[str, str], path: Path) -> list[Channel]:
@@ -144,8 +147,14 @@ class Layout:
         else:
             labels = [f"{tag} {heading}" if tag else heading for heading in headings]
         signals = [describe(label, self._options.signals, unit) for label in labels]
+        partners: list[int | None] = [None] * len(labels)
+        columns = list(self.values)
+        for real, imaginary, magnitude, angle in rectangular_pairs(labels, self._options.signals):
+            signals[real], signals[imaginary] = magnitude, angle
+            columns[imaginary] = self.values[real]
+            partners[real] = partners[imaginary] = self.values[imaginary]
         names = distinct([signal.name for signal in signals])
         return [
-            Channel(column, fields.get("pmu") or None, replace(signal, name=name))
-            for column, signal, name in zip(self.values, signals, names, strict=True)
+            Channel(column, fields.get("pmu") or None, replace(signal, name=name), partner)
+            for column, signal, name, partner in zip(columns, signals, names, partners, strict=True)
         ]

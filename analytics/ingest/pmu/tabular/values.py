@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from analytics.arrays import Mask
 from analytics.frames import Samples
-from analytics.ingest.pmu.tabular.clock import sample_of
 from analytics.ingest.tables.cells import kind_of
-from analytics.ingest.tables.numbers import NumberReader
+from analytics.ingest.tables.columns import Column
+from analytics.ingest.tables.numbers import NumberFormat
 
 _STAT_INVALID = 0x8000
 _CODES = {"true": 1, "false": 0, "good": 0, "ok": 0, "valid": 0, "normal": 0}
@@ -24,9 +24,9 @@ _STATES = (
 _HEX = re.compile(r"(?i)(?:0x)?([0-9a-f]{2} ?[0-9a-f]{2}|[0-9a-f]{1,8})h?")
 
 
-def is_coded(cells: pa.Array) -> bool:
+def is_coded(column: Column) -> bool:
     """Whether a column of text holds flags or hexadecimal words."""
-    return all(text.lower() in _CODES or _is_hex(text) for text in sample_of(cells, 10)[:1])
+    return all(text.lower() in _CODES or _is_hex(text) for text in column.sample[:1])
 
 
 def _is_hex(text: str) -> bool:
@@ -46,11 +46,10 @@ def is_state_word(cells: pa.Array) -> Mask:
 
 
 class ValueReader:
-    """Reads one column as float32. `first` is its first batch, which shows how it is written."""
+    """Reads one column as float32."""
 
-    def __init__(self, numbers: NumberReader, first: pa.Array, *, is_status: bool) -> None:
-        self._numbers = numbers
-        sample = sample_of(first) if pa.types.is_string(first.type) else []
+    def __init__(self, numbers: NumberFormat, column: Column, *, is_status: bool) -> None:
+        self._numbers, sample = numbers, column.sample
         self._is_hex = any(_is_hex(text) and (is_status or kind_of(text) == "text") for text in sample)
         self._is_coded = self._is_hex or any(text.lower() in _CODES for text in sample)
         self._is_status = is_status
@@ -58,7 +57,7 @@ class ValueReader:
     def read(self, cells: pa.Array) -> tuple[Samples, Mask]:
         """The samples, NaN where there is none, and which cells cannot be read."""
         if self._is_coded:
-            encoded = cells.fill_null("").dictionary_encode()
+            encoded = cells.cast(pa.string()).fill_null("").dictionary_encode()
             codes = np.array([self._decode(text) for text in encoded.dictionary.to_pylist()], np.float32)
             values = codes[encoded.indices.to_numpy()]
         else:
@@ -67,7 +66,7 @@ class ValueReader:
         return (np.where(unreadable, np.float32(np.nan), values) if unreadable.any() else values), unreadable
 
     def _read_numbers(self, cells: pa.Array) -> Samples:
-        if self._numbers.decimal == "." or not pa.types.is_string(cells.type):
+        if self._numbers.decimal == "point" and not self._numbers.missing:
             with suppress(pa.ArrowInvalid):
                 return np.asarray(cells.cast(pa.float32(), safe=False).to_numpy(zero_copy_only=False))
         numbers = self._numbers.read(cells)
@@ -79,6 +78,6 @@ class ValueReader:
             return int(digits[1].replace(" ", ""), 16)
         if self._is_status and re.search(_BAD_QUALITY, text):
             return _STAT_INVALID
-        if kind_of(text) == "empty":
+        if kind_of(text) == "empty" or text in self._numbers.missing:
             return np.nan
         return int(text) if re.fullmatch(r"[0-9]{1,9}", text) else _CODES.get(text.lower(), np.inf)

@@ -1,106 +1,176 @@
-"""Give every column of a table its role: time, value, id, unit, or none."""
+"""Understand a table: give every column its role, and say how its cells are to be read."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
-import pyarrow as pa
-
+from analytics.ingest.series.meaning import kind_in, suits
 from analytics.ingest.series.options import SeriesOptions
-from analytics.ingest.series.tabular.columns import Column, find_column, list_columns, profile_columns
-from analytics.ingest.series.tabular.time_columns import TimeColumns, find_time_columns
+from analytics.ingest.series.raw import Label
+from analytics.ingest.series.tabular.flags import FLAG_WORDS
+from analytics.ingest.series.tabular.roles import holds_units, measured, names_series, possible_keys
 from analytics.ingest.tables import Table
+from analytics.ingest.tables.cells import NUMBER_AND_UNIT, kind_of
+from analytics.ingest.tables.columns import Column, find_column, list_columns, profile_columns
+from analytics.ingest.tables.numbers import NumberFormat, find_decimal
 from analytics.ingest.tables.table import NoTableError
-from analytics.units import parse_unit
+from analytics.ingest.time.columns import find_time_columns, no_times
+from analytics.ingest.time.rows import Times, describe_times
+from analytics.units import any_unit, known_unit, unit_in_heading
 
-_ID_ENDINGS = "id no nr number code key name"
-_IDS = (
-    "meter zone station customer site feeder substation area region node bus plant asset device sensor account "
-    "series tag point location household building channel nmi mpan mprn ean esiid ptid lclid pod cups zähler"
-)
-_CALENDAR = (
-    "year month day week weekday weekend dow doy dayofweek dayofyear of is hour minute quarter season holiday "
-    "workday duration interval length period minutes seconds row index unnamed 0 lat latitude lon longitude"
-)
-_REMARKS = "flag quality status verified validated category note notes comment remarks cost charge version"
-_MOSTLY = 0.7
+Recall = Callable[[Sequence[Label]], Mapping[str, Any]]
+"""Gives the answers remembered for a stored series that one of these labels may stand for."""
+
+# A line with a figure of its own, as "Contracted power: 6.9 kVA", does not give the readings' unit.
+_OF_ONE_FIGURE = r"(?i)=|\d ?[kmg]?(w|va)|[:=\t] *[\d.,]+ *($|\t)|capacity|contract|rated|install|tarif"
+
+
+@dataclass(frozen=True)
+class Values:
+    """A column of values, or all of a day-by-hour table's. `stated` holds the kind and unit given with --column.
+
+    The unit is `unit`, unless the column `units` gives one. That may be the values' own, as in "5.2 kWh".
+    """
+
+    columns: Sequence[Column]
+    heading: str
+    unit: str | None
+    stated: Mapping[str, str]
+    units: Column | None
+    flags: Sequence[Column]
+
+    @property
+    def index(self) -> int:
+        return self.columns[0].index
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`values` is empty in a day-by-hour table. `keys` are the columns that may tell series apart."""
+    """All that reading the rows needs. `keys` may tell series apart.
 
-    time: TimeColumns
-    values: Sequence[Column]
+    `usual` are the answers remembered from earlier files, and `answers` those that this one adds.
+    """
+
+    table: Table
+    times: Times
+    numbers: NumberFormat
+    values: Sequence[Values]
     keys: Sequence[Column]
-    unit: Column | None
-    unused: Sequence[Column]
+    others: Sequence[Column]
+    usual: Mapping[str, Any]
+    answers: Mapping[str, Any]
 
-    @property
-    def number_columns(self) -> list[Column]:
-        return [slot.column for slot in self.time.slots] or list(self.values)
+    @cached_property
+    def coded(self) -> list[Column]:
+        """The columns whose texts are read: ids, units and flags."""
+        beside = (c for one in self.values for c in (one.units, *one.flags) if c and c not in one.columns)
+        return list({column.index: column for column in (*self.keys, *beside)}.values())
 
 
-def find_layout(table: Table, options: SeriesOptions) -> Layout:
-    columns = profile_columns(table)
-    time = find_time_columns(table, columns, options.time_column)
-    rest = [
-        column for column in columns if column.index not in time.taken and (column.heading or column.sample)
-    ]
-    unit = next(filter(_holds_units, rest), None)
-    named = [] if time.slots else [find_column(table, rest, name, "--column") for name in options.column]
+def understand(table: Table, options: SeriesOptions, recall: Recall) -> Layout:
+    columns = profile_columns(table, options.missing)
+    time = find_time_columns(table, columns, options)
+    if not time.date:
+        raise no_times(table, columns, "dates")
+    rest = [c for c in columns if c.index not in time.taken and (c.heading or c.sample)]
+    named = (
+        {} if time.slots else {find_column(table, rest, n, "--column").index: s for n, s in options.columns}
+    )
     keys = [find_column(table, rest, name, "--id-column") for name in options.id_column]
-    others = [column for column in rest if column not in named and not column.says(_REMARKS)]
-    keys = keys or _possible_keys(table, time, others, has_values=bool(named or time.slots))
-    numbers = [column for column in rest if column not in keys and column.holds in ("number", "empty")]
-    values = [] if time.slots else named or _measured(table, numbers)
-    if not values and not time.slots:
+    others = [column for column in rest if column.index not in named]
+    keys = keys or possible_keys(table, time, others, has_values=bool(named or time.slots))
+    found = measured(
+        [column for column in rest if column not in keys and column.holds in ("number", "empty")]
+    )
+    groups = (
+        [[slot.column for slot in time.slots]]
+        if time.slots
+        else [[columns[i]] for i in named] or [[c] for c in found]
+    )
+    if not groups:
         cure = f"Pass --column with one of: {list_columns(rest)}" if rest else "Export the values too"
         raise NoTableError(table.place, f"no column holds numbers. {cure}.")
-    unused = [column for column in rest if column.sample and column not in (*values, *keys, unit)]
-    return Layout(time, values, keys, unit, unused)
+    numeric = [column for group in groups for column in group]
+    others = [column for column in rest if column not in numeric]
+    siblings = sorted({c.index: c for c in (*found, *numeric[: len(groups)])}.values(), key=lambda c: c.index)
+    values = [_values(table, group, siblings, others, named.get(group[0].index, {})) for group in groups]
+    ids = [("", ""), *((cell, column.heading) for column in keys for cell in column.sample[:3])]
+    usual = recall([Label(*key, one.heading) for key in ids for one in values[:3]])
+    decimal = options.decimal or find_decimal(
+        table, [column.index for column in numeric], usual.get("decimal")
+    )
+    times = describe_times(table, time, options, usual.get("date_order"), options.resolution)
+    numbers = NumberFormat(decimal or "point", options.missing)
+    shown = {"date_order": times.date.order, "decimal": decimal}
+    answers = {name: answer for name, answer in shown.items() if answer}
+    return Layout(table, times, numbers, values, keys, others, usual, answers)
 
 
-def names_series(column: Column) -> bool:
-    """Whether the heading says that the column holds ids: "meter", "zone_id", but not "zone 1"."""
-    if column.says(_CALENDAR) or column.says("time tz"):
-        return False
-    last_word = column.heading.lower().replace("_", " ").split()[-1:]
-    is_id = column.says_only(f"{_IDS} {_ID_ENDINGS}") or (column.says("id") and last_word == ["id"])
-    return is_id or (column.holds == "text" and column.says(f"{_IDS} {_ID_ENDINGS}"))
+def _values(
+    table: Table, group: list[Column], siblings: list[Column], others: list[Column], stated: Mapping[str, str]
+) -> Values:
+    column, is_alone = group[0], len(siblings) == 1 or len(group) > 1
+    heading = "" if len(group) > 1 else column.heading or f"column {column.index + 1}" * (not is_alone)
+    own = unit_in_heading(column.heading) or _unit_in_legend(table, column)
+    units = _belonging(column, siblings, list(filter(holds_units, others)))
+    kind = kind_in(heading)
+    if own or (
+        units and kind and not is_alone and not all(suits(any_unit(u), kind) for u in units[0].sample)
+    ):
+        units = []
+    titled = _unit_in_title(table)
+    suffixes = (re.match(NUMBER_AND_UNIT, cell) for cell in column.sample if kind_of(cell) == "number")
+    flags = [
+        c for c in others if (c.says(FLAG_WORDS) and c.holds != "number") or c.says("estimated valid invalid")
+    ]
+    remarks = [c for c in others if is_alone and c.holds in ("text", "empty") and not names_series(c)]
+    return Values(
+        group,
+        heading,
+        own or (titled if titled and (kind is None or suits(any_unit(titled), kind)) else None),
+        stated,
+        column if len(group) == 1 and any(suffixes) else next(iter(units), None),
+        _belonging(column, siblings, flags)
+        if not is_alone
+        else [*flags, *(c for c in remarks if c not in flags)],
+    )
 
 
-def _holds_units(column: Column) -> bool:
-    is_headed = column.says_only("unit units uom of measure einheit") and len(column.sample) <= 5
-    return column.holds == "text" and (is_headed or all(map(parse_unit, column.sample)))
+def _belonging(column: Column, siblings: Sequence[Column], notes: Sequence[Column]) -> list[Column]:
+    """Of the columns of units or flags, a value's own: by name, else the only one, else the one beside it."""
+
+    def owner(note: Column) -> Column | None:
+        named = [
+            one for one in siblings if one.words and one.words - {"kw", "kwh", "mw", "mwh"} <= note.words
+        ]
+        if named := [one for one in named if one.words & note.words]:
+            return max(named, key=lambda one: len(one.words))
+        if len(notes) == 1:
+            return column
+        if notes[0].index < siblings[0].index:
+            return next((one for one in siblings if one.index > note.index), None)
+        return next((one for one in reversed(siblings) if one.index < note.index), None)
+
+    return [note for note in notes if owner(note) is column]
 
 
-def _measured(table: Table, numbers: Sequence[Column]) -> list[Column]:
-    def is_aside(column: Column) -> bool:
-        is_row_number = not column.heading and any(table.columns)
-        is_blank_note = column.holds == "empty" and len(numbers) == 1
-        return is_row_number or is_blank_note or column.says_only(_CALENDAR) or column.says(_REMARKS)
-
-    measured = [column for column in numbers if not is_aside(column) and not names_series(column)]
-    return measured or [column for column in numbers if not column.says_only(_CALENDAR)][-1:]
+def _unit_in_legend(table: Table, column: Column) -> str | None:
+    """Above the table: "GHI Units" over "W/m2", or "T = Temperature (in 0.1 degrees Celsius)"."""
+    heading = column.heading.lower()
+    texts = (table.facts.get(label, "") for label in (f"{heading} units", f"{heading} unit", heading))
+    return next(filter(None, (text if known_unit(text) else unit_in_heading(text) for text in texts)), None)
 
 
-def _possible_keys(
-    table: Table, time: TimeColumns, columns: Sequence[Column], *, has_values: bool
-) -> list[Column]:
-    rows = table.first_rows
-    stamps = [*time.parts, *([time.issued] if time.issued else [])]
-
-    def distinct_share(*chosen: Column) -> float:
-        cells = pa.table({str(column.index): rows.columns[column.index] for column in chosen})
-        return len(cells.group_by(cells.column_names, use_threads=False).aggregate([])) / len(rows)
-
-    numbers = [column for column in columns if column.holds == "number"]
-    whole = [column for column in numbers if column.holds_whole_numbers and (has_values or len(numbers) > 1)]
-    keys = [column for column in columns if column.holds == "text"] + list(filter(names_series, whole))
-    if distinct_share(*stamps) > _MOSTLY:
-        # With no two series side by side, a column that differs on every row numbers the rows.
-        return [column for column in keys if len(rows) == 1 or distinct_share(column) <= 0.5]
-    if distinct_share(*stamps, *keys) <= _MOSTLY:
-        unheaded = (c for c in whole if not c.says_only(_CALENDAR) and distinct_share(c) <= 1 / 3)
-        keys += [column for column in unheaded if distinct_share(*stamps, *keys, column) > _MOSTLY][:1]
-    return keys
+def _unit_in_title(table: Table) -> str | None:
+    """In "Unit: kWh", or in a title such as "Hourly load (MW)"."""
+    for label, text in table.facts.items():
+        if re.fullmatch(r"(unit(s|e|é)?|uom|einheit|unidade?|eenheid)( of measure)?", label) and known_unit(
+            text
+        ):
+            return text
+    lines = ("\t".join(filter(None, row)) for row in table.preamble)
+    titles = (line for line in lines if line.count("\t") < 3 and not re.search(_OF_ONE_FIGURE, line))
+    units = set(filter(None, map(unit_in_heading, titles)))
+    return units.pop() if len(units) == 1 else None

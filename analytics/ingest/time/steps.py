@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.ingest.series.options import DAY_SECONDS
-from analytics.ingest.series.raw import Seconds
+from analytics.ingest.time.wall_clock import DAY_SECONDS, Seconds
 
 # Fewer equal steps than this can come from gaps in finer data.
 _PROVING_STEPS = 8

@@ -1,8 +1,11 @@
 """Time zones as files write them: offsets, and names such as EDT or CET."""
 
 import re
+from dataclasses import dataclass
 from datetime import datetime
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
+
+from analytics.ingest.tables.cells import words_of
 
 # A zone, its standard offset in hours, and its names: standard, summer, and for either.
 _ZONES = (
@@ -47,10 +50,40 @@ def offset_seconds(text: str, zone: str | None = None) -> int | None:
     return _OFFSET_OF_NAME.get(text)
 
 
-def is_prevailing(names: list[str]) -> bool:
-    """Whether these names surely mean a zone's own clock: "EPT" and "CET/CEST" do, and "EST" does not."""
+def offset_in(heading: str) -> int | None:
+    """Seconds east of UTC, for a heading such as "time_utc" or "Time (UTC+01:00)"."""
+    if written := re.search(r"(?i)(?:utc|gmt) ?[+-]\d{1,2}(?::?\d\d)?", heading):
+        return offset_seconds(written[0])
+    words = words_of(heading)
+    return 0 if {"utc", "gmt"} & set(words) and "bst" not in words else None
+
+
+@dataclass(frozen=True)
+class NamedZone:
+    """A zone that a file names. `fixed` is the offset that the name may mean instead: "EST" can be New York's
+    clock, or UTC-5 all year. Only a name such as Europe/Berlin `is_exact`: China also has a CST."""
+
+    zone: str
+    fixed: int | None = None
+    is_exact: bool = False
+
+
+def zone_in(text: str) -> NamedZone | None:
+    if (named := re.search(r"[A-Z][a-z]+/[A-Z][\w/]+", text)) and named[0] in available_timezones():
+        return NamedZone(named[0], is_exact=True)
+    # In "Date et heure", "et" is no zone.
+    words = words_of(re.sub(r"(?i)(?<=\w) (et|est) (?=\w)", " ", text))
+    names = [word for word in words if ZONE_OF_NAME.get(word, "UTC") != "UTC"]
     offsets = {_OFFSET_OF_NAME.get(name) for name in names}
-    return None in offsets or len(offsets) > 1 or names[0] in ("awst", "jst")
+    is_one_offset = len(offsets) == 1 and names[0] not in ("awst", "jst")
+    return NamedZone(ZONE_OF_NAME[names[0]], offsets.pop() if is_one_offset else None) if names else None
+
+
+def choose_zone(named: NamedZone | None, given: str | None, usual: str | None) -> str | None:
+    """The clock of stamps with no offset. None if the user has to say."""
+    if named and named.fixed is None and (named.is_exact or not given):
+        return named.zone
+    return given or usual
 
 
 def fixed_zone(seconds: int) -> str | None:

@@ -5,16 +5,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from analytics.arrays import Mask
-from analytics.ingest.series.options import DAY_SECONDS, Stamping
-from analytics.ingest.series.raw import RawRows, RawSeries, Refusal, Seconds, refuse_rows, written
-from analytics.ingest.series.timing import stamping
-from analytics.ingest.series.timing.resolution import Steps, find_steps
-from analytics.ingest.series.timing.wall_clock import first_pass, offsets_at, to_utc
-from analytics.ingest.tables.times import NO_OFFSET
+from analytics.ingest.series import stamping
+from analytics.ingest.series.raw import RawRows, RawSeries, Refusal, refuse_rows, written
+from analytics.ingest.time.columns import Stamping
+from analytics.ingest.time.spelling import NO_OFFSET
+from analytics.ingest.time.steps import Steps, find_steps
+from analytics.ingest.time.wall_clock import DAY_SECONDS, Seconds, first_pass, offsets_at, to_utc
 from analytics.store.readings import Intervals
 
 _MOST_JITTER_SECONDS = 60
 _MOST_OFF_GRID = 0.3
+_RANKS = np.array([0, 2, 1, 3], np.int8)
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Placed:
 
 def place(raw: RawSeries, rules: TimeRules) -> Placed:
     raw = stamping.mend_end_stamps(raw) if rules.stamps != "start" else raw
+    raw = _without_idle_rows(raw)
     steps = _steps(raw, rules)
     stamps = _stamps(raw, rules, steps)
     lengths = _lengths(raw.rows, steps, stamps)
@@ -66,8 +68,20 @@ def place(raw: RawSeries, rules: TimeRules) -> Placed:
     if (overlaps := starts[:-1] + lengths[:-1] > starts[1:]).any():
         row = int(np.arange(len(usable))[order][overlaps.argmax()])
         raise raw.error("its interval reaches into the next reading. Pass a shorter --resolution.", row)
-    intervals = Intervals(starts.view("datetime64[s]"), raw.rows.values[order], lengths)
+    quality = None if raw.rows.quality is None else raw.rows.quality[order]
+    intervals = Intervals(starts.view("datetime64[s]"), raw.rows.values[order], lengths, quality)
     return Placed(intervals, raw.rows.lines[order], stamps, twins, refusals)
+
+
+def _without_idle_rows(raw: RawSeries) -> RawSeries:
+    """An hourly column in a table of quarter hours fills every fourth row, and each of its values is an hour's."""
+    filled = ~np.isnan(raw.rows.values)
+    if not 8 < np.count_nonzero(filled) < 0.55 * len(filled):
+        return raw
+    gaps = np.diff(np.flatnonzero(filled))
+    return (
+        replace(raw, rows=raw.rows[filled]) if np.mean(gaps == gaps.min()) > 0.9 and gaps.min() > 1 else raw
+    )
 
 
 def _unbroken(rows: RawRows) -> Seconds:
@@ -85,7 +99,7 @@ def _steps(raw: RawSeries, rules: TimeRules) -> Steps | None:
         return Steps([rules.length], [])
     if steps := find_steps(_unbroken(raw.rows), raw.clock.step or rules.usual_length):
         return steps
-    raise raw.error(
+    raise raw.time_error(
         "its stamps show no regular step of a day or less. Pass the length of an interval, as --resolution 15min."
     )
 
@@ -102,9 +116,9 @@ def _stamps(raw: RawSeries, rules: TimeRules, steps: Steps | None) -> Stamping:
     if known := stated or rules.usual_stamps:
         return known
     lengths = _lengths(raw.rows, steps, "end")
-    has_clock_changes = rules.zone and lengths.max() < DAY_SECONDS and not raw.clock.numbered
+    has_clock_changes = rules.zone and lengths.max() < DAY_SECONDS and not raw.clock.step
     shown = stamping.shown_by_clock_changes(raw.rows, lengths, str(rules.zone)) if has_clock_changes else None
-    return shown or stamping.assume_starts(raw, lengths)
+    return shown or stamping.assume_starts(raw, lengths, rules.days_zone)
 
 
 def _snap(raw: RawSeries, lengths: Seconds, rules: TimeRules) -> tuple[Seconds, Seconds]:
@@ -122,7 +136,7 @@ def _snap(raw: RawSeries, lengths: Seconds, rules: TimeRules) -> tuple[Seconds, 
     snapped = (wall - phase + grid // 2) // grid * grid + phase
     drift = np.abs(snapped - wall)
     if np.mean(astray := drift > tolerance) > _MOST_OFF_GRID and not rules.skip_bad_rows:
-        raise raw.error(
+        raise raw.time_error(
             f"{astray.mean():.0%} of its stamps lie off their {lengths.min()}-second grid. "
             "Export it at a fixed interval, or pass --skip-bad-rows to set those rows aside.",
             int(astray.argmax()),
@@ -145,15 +159,17 @@ def _starts(
     early = wall - lengths if stamps == "end" else wall
     if zone is None:
         assert rows.offsets is not None
-        return early - rows.offsets, np.zeros(len(wall), bool) if rows.spilt is None else rows.spilt
+        return early - rows.offsets, np.zeros(len(wall), bool) if rows.past_24 is None else rows.past_24
     # An end is written either as its start plus the length, or as the clock read at that moment.
     if stamps == "end" and stamping.misfits(zone, wall, rows) < stamping.misfits(zone, early, rows):
-        ends, impossible = to_utc(zone, wall, replace(rows, spilt=None))
+        ends, impossible = to_utc(zone, wall, replace(rows, past_24=None))
         starts = ends - lengths
-        if rows.spilt is not None:
-            impossible |= rows.spilt
+        if rows.past_24 is not None:
+            impossible |= rows.past_24
     else:
-        starts, impossible = to_utc(zone, early, rows, numbered=raw.clock.numbered)
+        if stamps == raw.clock.stamps == "start":
+            early = stamping.mend_start_stamps(early, zone)
+        starts, impossible = to_utc(zone, early, rows, numbered=bool(raw.clock.step))
     if lengths.max() == DAY_SECONDS:
         impossible &= lengths < DAY_SECONDS  # a day whose midnight is skipped still begins
     if rows.offsets is None:
@@ -168,7 +184,9 @@ def _order_once_each(
     """The rows to keep in order of time, and how many others said the same as one of them."""
     if (starts[1:] > starts[:-1]).all():
         return slice(None) if usable.all() else usable, 0
-    order = np.argsort(starts, kind="stable")
+    # Of two readings for one time, an actual one comes before a substitute, and that before an estimate.
+    ranks = np.zeros(len(starts), np.int8) if raw.rows.quality is None else _RANKS[raw.rows.quality]
+    order = np.lexsort((ranks, starts))
     order = order[usable[order]]
     is_first = np.diff(starts[order], prepend=np.iinfo(np.int64).min // 2) != 0
     (later,) = np.nonzero(~is_first)
@@ -178,15 +196,17 @@ def _order_once_each(
     rows, earlier = order[later], order[firsts[np.searchsorted(firsts, later) - 1]]
     values = raw.rows.values
     differs = values[rows] != values[earlier]
-    if differs.any() and not rules.skip_bad_rows:
-        row, other = rows[differs][0], earlier[differs][0]
-        raise raw.error(
+    if (clashes := differs & (ranks[rows] == ranks[earlier])).any() and not rules.skip_bad_rows:
+        row, other = rows[clashes][0], earlier[clashes][0]
+        raise raw.time_error(
             f"{written(raw.rows.wall[row])} has the value {values[row]:g} here and {values[other]:g} on line "
             f"{raw.rows.lines[other]}. Remove one, or pass --id-column if they are different series, "
             "--tz if the clock changed, or --skip-bad-rows to keep the first.",
             int(row),
         )
-    refusals += refuse_rows(raw.rows, rows[differs], "an earlier row has another value for that time")
+    refusals += refuse_rows(
+        raw.rows, rows[differs], "an earlier or better row has another value for that time"
+    )
     return order[is_first], int((~differs).sum())
 
 

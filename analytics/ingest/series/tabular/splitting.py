@@ -1,0 +1,115 @@
+"""Split a table's content into its series."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from analytics.errors import FileError
+from analytics.ingest.series.options import SeriesOptions
+from analytics.ingest.series.raw import Clock, FileContent, Label, RawRows, RawSeries, refuse_rows
+from analytics.ingest.series.tabular.flags import INVALID, quality_of
+from analytics.ingest.series.tabular.layout import Layout, Values
+from analytics.ingest.series.tabular.reader import Fields, TableReader
+from analytics.ingest.series.tabular.roles import choose_keys, combine, names_series
+from analytics.ingest.tables.cells import kind_of
+from analytics.ingest.tables.columns import list_columns
+from analytics.ingest.time.rows import shown_stamping
+from analytics.units import any_unit, unit_in_heading
+
+
+class TableSeries:
+    def __init__(self, layout: Layout, options: SeriesOptions) -> None:
+        table, times = layout.table, layout.times
+        step = times.step // times.quarters if times.step and not times.columns.minute else None
+        stamping = shown_stamping(times, table.first_rows)
+        self._clock = Clock(times.zone, *stamping, step, times.days_zone, list_columns(times.columns.named))
+        self._layout, self._keys = layout, layout.keys
+        self._cells = cells = TableReader(layout, skip_bad_rows=options.skip_bad_rows).read()
+        self._texts = {column: list(codes) for column, codes in cells.codes.items()}
+        if self._keys and not options.id_column:
+            stamps = [cells.fields[name] for name in ("wall", "issued") if name in cells.fields]
+            self._keys = choose_keys(self._keys, cells.fields, stamps)
+
+    def content(self) -> FileContent:
+        fields, stack = self._cells.fields, self._cells.stack
+        names: list[int | str] = [column.index for column in self._keys]
+        has_other_headings = any(one.headings != stack[0].headings for one in stack)
+        if has_other_headings or (len(stack) > 1 and not any(fields[name].any() for name in names)):
+            fields["level"] = np.searchsorted([one.line for one in stack], fields["lines"]) - 1
+            names.append("level")
+        groups = ({name: array[rows] for name, array in fields.items()} for rows in _groups(fields, names))
+        series = [raw for group in groups for raw in self._series(group)]
+        return FileContent(series, self._cells.refusals, layouts=[replace(self._layout, keys=self._keys)])
+
+    def _series(self, fields: Fields) -> Iterator[RawSeries]:
+        """Those of one key, in one of the stacked tables."""
+        layout, keys = self._layout, self._keys
+        level = int(fields["level"][0]) if "level" in fields else 0
+        stacked = self._cells.stack[level]
+        part = (stacked.title or str(level + 1)) if "level" in fields else layout.table.part
+        steady = {c.index: self._texts[c.index][fields[c.index][0]] for c in layout.coded}
+        describing = (c for c in layout.coded if c.holds == "text" and (c in keys or not names_series(c)))
+        about = {c.heading: steady[c.index] for c in describing if not np.ptp(fields[c.index])}
+        described = {unit_in_heading(text) for text in about.values() if not re.search(r"\d", text)} - {None}
+        shared = {name: array for name, array in fields.items() if name in RawRows.__annotations__}
+        for values in layout.values:
+            heading, unit = values.heading, values.unit
+            if level and heading:
+                heading = stacked.headings[values.index]
+                unit = unit_in_heading(heading) or unit
+            if not unit and len(layout.values) == len(described) == 1:
+                (unit,) = described
+            key = " ".join(steady[column.index] for column in keys)
+            label = Label(key, keys[0].heading if keys else "", heading, part)
+            rows = self._with_quality(
+                RawRows(values=fields["values", values.index], **shared), values, fields
+            )
+            raw = RawSeries([layout.table.place], label, rows, self._clock, unit, None, layout.answers)
+            yield replace(self._in_one_unit(raw, values, fields), stated=values.stated, about=about)
+
+    def _with_quality(self, rows: RawRows, values: Values, fields: Fields) -> RawRows:
+        quality, missing = np.zeros(1, np.int16), self._layout.numbers.missing
+        for column in (column for column in values.flags if column not in self._keys):
+            used, texts = np.flatnonzero(np.bincount(fields[column.index])), self._texts[column.index]
+            grades = np.zeros(used[-1] + 1, np.int16)
+            grades[used] = [quality_of(texts[code], column, missing) for code in used]
+            quality = np.maximum(quality, grades[fields[column.index]]) if grades.any() else quality
+        if not quality.any():
+            return rows
+        self._cells.refusals += refuse_rows(rows, quality == INVALID, "the file flags it as invalid")
+        return replace(rows, values=np.where(quality == INVALID, np.nan, rows.values), quality=quality)
+
+    def _in_one_unit(self, raw: RawSeries, values: Values, fields: Fields) -> RawSeries:
+        """Each row may have its own unit. A dash is a blank."""
+        if not values.units:
+            return raw
+        codes, texts, numbers = fields[values.units.index], self._texts[values.units.index], raw.rows.values
+        used = np.flatnonzero(np.bincount(codes[~np.isnan(numbers)]))
+        units = [
+            (code, any_unit(texts[code].strip("[]()"))) for code in used if kind_of(texts[code]) != "empty"
+        ]
+        for code, unit in units[1:]:
+            first = units[0][1]
+            if len({(one.quantity.lower(), one.is_energy, one.zero) for one in (first, unit)}) > 1:
+                problem = f"the unit changes from {first.name} to {unit.name} within a series."
+                line = int(raw.rows.lines[np.argmax(codes == code)])
+                raise FileError(raw.places[0], f"{problem} Tell them apart with --id-column.", line=line)
+            numbers = np.where(codes == code, numbers * unit.scale / first.scale, numbers)
+        return replace(raw, rows=replace(raw.rows, values=numbers), unit=units[0][1].name) if units else raw
+
+
+def _groups(fields: Fields, names: list[int | str]) -> list[slice]:
+    """Reorder the fields, one at a time to spare memory, so that each group is a slice in the file's order."""
+    if not names:
+        return [slice(None)]
+    groups = fields[names[0]] if len(names) == 1 else combine([fields[name] for name in names])
+    if (groups[1:] < groups[:-1]).any():
+        order = np.argsort(groups, kind="stable")
+        groups = groups[order]
+        for name in fields:
+            fields[name] = fields[name][order]
+    edges = [0, *(np.flatnonzero(groups[1:] != groups[:-1]) + 1).tolist(), len(groups)]
+    return [slice(*pair) for pair in itertools.pairwise(edges)]

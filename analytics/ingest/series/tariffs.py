@@ -1,0 +1,69 @@
+"""Join the tariff registers of one meter: day and night take turns, and together they are one series."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analytics.ingest.series.raw import Label, RawSeries, join_series
+from analytics.ingest.series.tabular.layout import Recall
+
+_TARIFF = re.compile(
+    r"(?i)(?<![^\W_])(day|night|dag|nacht|tag|jour|nuit|(super[ _-]?)?(on|off|mid|part)?[ _-]?peak|shoulder"
+    r"|normaal|dal|piek|[hn]t|h[pc]|heures[ _](pleines|creuses)|(hoch|nieder)tarif|punta|llano|valle"
+    r"|(t|tarif+|tarief|rate)[ _]?[1-4]|(?<=[12]\.8\.)[1-4])(?![^\W_])"
+)
+
+
+def join_tariffs(series: Sequence[RawSeries], recall: Recall) -> list[RawSeries]:
+    """Registers that are stored apart stay apart."""
+    alike: dict[Label, list[RawSeries]] = {}
+    for raw in series:
+        alike.setdefault(_without_tariff(raw), []).append(raw)
+    joined = []
+    for label, registers in alike.items():
+        labels = [raw.label for raw in registers]
+        whole = _taking_turns(registers) if labels != [label] else None
+        joined += (
+            [replace(whole, label=label)] if whole and (recall([label]) or not recall(labels)) else registers
+        )
+    return joined
+
+
+def _without_tariff(raw: RawSeries) -> Label:
+    key = raw.label.key
+    for heading, text in raw.about.items():
+        if text and re.search(r"(?i)tarie?f|\b(rate|tou)\b", heading.replace("_", " ")):
+            key = re.sub(rf"(?<!\S){re.escape(text)}(?!\S)", "", key)
+    key, heading = (_less_tariff_words(text) for text in (key, raw.label.heading))
+    return replace(raw.label, key=key, heading=heading)
+
+
+def _less_tariff_words(text: str) -> str:
+    return (
+        re.sub(r"([ _])[ _]+", r"\1", _TARIFF.sub("", text)).strip(" _-.")
+        if _TARIFF.search(text)
+        else text.strip()
+    )
+
+
+def _taking_turns(registers: list[RawSeries]) -> RawSeries | None:
+    """One series, if no two registers count at once. The idle one may be absent, blank or zero."""
+    is_headed = any(re.search("(?i)register|tarie?f", heading) for heading in registers[0].about)
+    if len(registers) == 1 or len({(raw.unit, raw.clock) for raw in registers}) > 1:
+        return registers[0] if is_headed and len(registers) == 1 else None
+    counting = [np.unique(raw.rows.wall[np.nan_to_num(raw.rows.values) != 0]) for raw in registers]
+    times = np.concatenate(counting)
+    turns = np.count_nonzero(
+        np.diff(np.repeat(range(len(counting)), list(map(len, counting)))[np.argsort(times)])
+    )
+    if len(np.unique(times)) < len(times) or (turns < 2 and not is_headed):
+        return None
+    whole = join_series(registers)
+    rows = whole.rows[np.lexsort((np.nan_to_num(whole.rows.values) == 0, whole.rows.lines))]
+    is_idle = np.isnan(rows.values) | ((rows.values == 0) & np.isin(rows.wall, times))
+    rows = rows[~is_idle]
+    is_first_of_line = (np.diff(rows.lines, prepend=-1) != 0) | (np.diff(rows.wall, prepend=-1) != 0)
+    about = {heading: text for heading, text in whole.about.items() if not _TARIFF.fullmatch(text)}
+    return replace(whole, rows=rows[is_first_of_line], about=about)

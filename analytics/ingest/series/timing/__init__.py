@@ -1,1 +1,0 @@
-"""From the stamps in a file to intervals in UTC."""
