@@ -45,6 +45,14 @@ TIME_SPELLINGS = {
     "local": ({"time": TIME.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None)}, {"tz": "Asia/Tokyo"}),
     "heading over tz": ({"Time (UTC)": TIME.dt.tz_localize(None)}, {"tz": "Asia/Tokyo"}),
     "offset in heading": ({"Time (EST)": TIME.dt.tz_convert("Etc/GMT+5").dt.tz_localize(None)}, {}),
+    "zone in heading": (
+        {"Time (Asia/Tokyo)": TIME.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None)},
+        {"tz": "UTC"},
+    ),
+    "stated": (
+        {"when": TIME.dt.strftime("%j/%y %H%M%S.%f")},
+        {"time_column": "when", "time_format": "%j/%y %H%M%S.%f"},
+    ),
     "unix seconds": ({"time": NANOSECONDS / 1e9}, {}),
     "unix milliseconds": ({"timestamp_ms": NANOSECONDS // 10**6}, {}),
     "unnamed nanoseconds": ({"": NANOSECONDS}, {}),
@@ -209,3 +217,35 @@ def test_bad_cells_can_be_kept_aside_on_request(site, tmp_path):
     load(site, saved(tmp_path, TABLE.assign(IA_mag=["1.5"] * 119 + ["1.x"])), skip_bad_rows=True)
     assert_stored(site, TABLE, VOLTAGE)
     assert site.value("SELECT content FROM bi.refused_rows").endswith(",1.x")
+
+
+def test_a_zone_s_winter_name_over_summer_stamps_gets_a_question(shared_site, tmp_path, name):
+    table = simulated(4, start=datetime(2025, 7, 1, 10, tzinfo=UTC))[["time", VOLTAGE]]
+    local = table.assign(time=table.time.dt.tz_convert("Europe/Berlin").dt.tz_localize(None))
+    file = saved(tmp_path, local.rename(columns={"time": "Time (CET)"}))
+    with pytest.raises(FileError, match="--tz Europe/Berlin or --tz Etc/GMT-1"):
+        load(shared_site, file, name)
+    load(shared_site, file, name, tz="Europe/Berlin")
+    assert_stored(shared_site, table, VOLTAGE, pmu=name)
+
+
+def test_stated_words_for_no_value_leave_gaps(shared_site, tmp_path, name):
+    table = TABLE.astype({VOLTAGE: object})
+    table.loc[5, VOLTAGE], table.loc[9, VOLTAGE] = "ei arvoa", -1
+    load(shared_site, saved(tmp_path, table), name, missing=["ei arvoa", "-1"])
+    assert_stored(shared_site, TABLE.drop([5, 9]), VOLTAGE, pmu=name)
+
+
+@pytest.mark.parametrize(
+    "headings", [("VA_real [V]", "VA_imag [V]"), ("Re(VA)", "Im(VA)"), ("VAReal", "VAImag")]
+)
+def test_rectangular_phasors_give_magnitude_and_angle(shared_site, tmp_path, name, headings):
+    phasors = TABLE[VOLTAGE].to_numpy() * np.exp(1j * np.radians(TABLE["VA_ang [deg]"].to_numpy()))
+    table = TABLE[["time"]].assign(
+        **{headings[1]: phasors.imag, headings[0]: phasors.real, "Real power": 5.0}
+    )
+    loaded = load(shared_site, saved(tmp_path, table), name)
+    quantities = {found.signal.name: found.signal.quantity for found in loaded.signals.values()}
+    assert quantities == {"VA_mag": "voltage", "VA_ang": "voltage_angle", "Real power": "other"}
+    magnitudes, angles = (np.asarray(samples(shared_site, signal, name)) for signal in ("VA_mag", "VA_ang"))
+    np.testing.assert_allclose(magnitudes * np.exp(1j * np.radians(angles)), phasors, rtol=1e-5)
