@@ -10,6 +10,8 @@ from types import ModuleType
 
 # A module that moved whole has its new path. One that was split up has the new place of each name.
 MOVED: dict[str, str | dict[str, str]] = {
+    "analytics.ingest.series.timing": {},
+    "analytics.ingest.series.timing.wall_clock": "analytics.ingest.time.wall_clock",
     "analytics.jobs.backtest": "analytics.backtest",
     "analytics.jobs.engine": "analytics.engine",
     "analytics.jobs.engine.execute": "analytics.engine.execute",
