@@ -8,7 +8,7 @@ from math import gcd, lcm
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analytics.arrays import Ints
+from analytics.arrays import Ints, Times
 
 Samples = NDArray[np.float32]
 
@@ -29,6 +29,11 @@ def to_ns(moment: datetime) -> int:
 def from_ns(stamp_ns: int | np.integer) -> datetime:
     """The nearest microsecond, in UTC."""
     return EPOCH + timedelta(microseconds=(int(stamp_ns) + 500) // 1000)
+
+
+def to_times(stamps_ns: ArrayLike) -> Times:
+    """The nearest microseconds, as the database keeps them."""
+    return ((np.asarray(stamps_ns, np.int64) + 500) // 1000).astype("datetime64[us]")
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,11 @@ def test_the_demo_runs_every_nightly_job_on_real_load(demo_site):
     assert demo_site.value("SELECT count(*) FROM bi.readings WHERE series = 'zone_1'") == 38_070
 
 
+def test_the_simulated_pmu_has_one_oscillation_and_one_frequency_event(demo_site):
+    assert demo_site.rows("SELECT kind, source_signal FROM bi.oscillations") == [("forced", "IA_mag")]
+    assert demo_site.rows("SELECT kind FROM bi.frequency_events") == [("drop",)]
+
+
 def test_it_prints_each_job_s_result_and_calls_the_pmu_simulated(demo_site):
     shown = " ".join(demo_site.demo_output.stdout.split())
     for expected in (

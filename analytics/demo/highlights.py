@@ -26,6 +26,11 @@ HIGHLIGHTS = {
         SELECT local_time, kind, severity, worst_signal, round(extreme_pu::numeric, 2) AS extreme_pu
         FROM bi.pmu_disturbances WHERE worst_pmu = '{PMU}' ORDER BY start_time
     """,
+    "Oscillations at the simulated PMU": f"""
+        SELECT local_time, kind, round(frequency_hz::numeric, 2) AS hz, signal,
+            round(amplitude::numeric, 3) AS amplitude, unit, source_signal
+        FROM bi.oscillations WHERE pmu = '{PMU}' ORDER BY start_time
+    """,
     "Fewest PMUs that observe the whole network": f"""
         SELECT network, count(*) AS pmus, string_agg(bus::text, ', ' ORDER BY bus) AS buses
         FROM bi.pmu_placements WHERE network = '{NETWORK}' GROUP BY network

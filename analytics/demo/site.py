@@ -17,6 +17,7 @@ from analytics.ingest.pmu.load import load_pmu_file
 from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.series.load import load_series
 from analytics.ingest.series.options import SeriesOptions
+from analytics.methods.dynamics.simulate import add_generator_trip, add_oscillation
 from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
 from analytics.settings import Settings
 from analytics.store.batches import sources_of
@@ -82,7 +83,7 @@ def _load_series(database: Database, cache: Path, folder: Path) -> None:
 
 
 def _load_pmu(database: Database, folder: Path) -> None:
-    log.info("Loading a simulated PMU: two hours a day, with a fault on the last")
+    log.info("Loading a simulated PMU: two hours a day, with a fault, an oscillation and a trip on the last")
     options = PmuOptions.checked("", {"name": PMU, "tz": _CLOCK, "nominal_voltage": NOMINAL_VOLTAGE})
     last_noon = day_start(LAST_DAY, _CLOCK) + timedelta(hours=12)
     episodes = [
@@ -92,6 +93,12 @@ def _load_pmu(database: Database, folder: Path) -> None:
     ]
     file = folder / "simulated.parquet"
     for days_back in range((LAST_DAY - FIRST_DAY).days, -1, -1):
-        simulate_pmu(last_noon - timedelta(days=days_back), timedelta(hours=2), episodes).to_parquet(file)
+        table = simulate_pmu(last_noon - timedelta(days=days_back), timedelta(hours=2), episodes)
+        if not days_back:
+            add_oscillation(
+                table, last_noon + timedelta(minutes=8), timedelta(minutes=2), 0.7, is_source=True
+            )
+            add_generator_trip(table, last_noon + timedelta(minutes=60))
+        table.to_parquet(file)
         with database.connect() as connection:
             load_pmu_file(connection, file, options, source=f"{_SOURCE}simulated PMU")

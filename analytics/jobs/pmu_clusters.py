@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field
 
 from analytics.days import day_start
@@ -14,9 +13,9 @@ from analytics.engine.history import History
 from analytics.engine.job import Job, Result, Unit, columns_of
 from analytics.engine.options import JobSettings
 from analytics.errors import NotEnoughDataError
-from analytics.frames import MEASURED, Signal, Trace, to_ns
+from analytics.frames import MEASURED, Signal, Trace, to_ns, to_times
 from analytics.methods.phasors.clustering import dunn_index
-from analytics.methods.phasors.quality import SignalQuality, completeness_grade
+from analytics.methods.phasors.quality import SignalQuality, usability_grade
 from analytics.methods.phasors.screening import PmuDay, SignalDay, screen_day
 from analytics.methods.phasors.windows import RECENT_PAST_NS, Tiers, WindowState
 from analytics.store.pmu_blocks import read_trace, stored_minutes
@@ -80,14 +79,10 @@ def run(unit: Unit, history: History, settings: TierSettings) -> Result:
         _add_windows(result, signal_id, found)
         _add_events(result, signal_id, found)
         minutes = dict(vars(found.minutes))
-        result.add("pmu_minutes", signal_id=signal_id, time=_times(minutes.pop("start_ns")), **minutes)
+        result.add("pmu_minutes", signal_id=signal_id, time=to_times(minutes.pop("start_ns")), **minutes)
     _add_states(result, day.states)
     _add_quality(result, day, reader, history.cutoff)
     return result
-
-
-def _times(stamps_ns: ArrayLike) -> np.ndarray:
-    return ((np.asarray(stamps_ns, np.int64) + 500) // 1000).astype("datetime64[us]")
 
 
 def _add_windows(result: Result, signal_id: int, found: SignalDay) -> None:
@@ -96,7 +91,7 @@ def _add_windows(result: Result, signal_id: int, found: SignalDay) -> None:
     result.add(
         "pmu_windows",
         signal_id=signal_id,
-        window_start=_times([window.start_ns for window in windows]),
+        window_start=to_times([window.start_ns for window in windows]),
         samples=np.array([window.samples for window in windows]),
         band_low=np.array([window.band.low for window in windows]),
         band_high=np.array([window.band.high for window in windows]),
@@ -116,7 +111,7 @@ def _add_windows(result: Result, signal_id: int, found: SignalDay) -> None:
         result.add(
             "pmu_clusters",
             signal_id=signal_id,
-            window_start=_times(start_ns),
+            window_start=to_times(start_ns),
             method=method,
             cluster=name,
             samples=samples,
@@ -130,14 +125,14 @@ def _add_windows(result: Result, signal_id: int, found: SignalDay) -> None:
 def _add_events(result: Result, signal_id: int, found: SignalDay) -> None:
     if found.events:
         events = columns_of(found.events)
-        times = {f"{name}_time": _times(events.pop(f"{name}_ns")) for name in ("start", "end", "extreme")}
+        times = {f"{name}_time": to_times(events.pop(f"{name}_ns")) for name in ("start", "end", "extreme")}
         result.add("pmu_event_parts", signal_id=signal_id, **times, **events)
 
 
 def _add_states(result: Result, states: list[WindowState]) -> None:
     if states:
         columns = columns_of(states)
-        result.add("pmu_states", window_start=_times(columns.pop("start_ns")), **columns)
+        result.add("pmu_states", window_start=to_times(columns.pop("start_ns")), **columns)
 
 
 def _add_quality(result: Result, day: PmuDay, reader: _DayReader, cutoff: datetime) -> None:
@@ -153,11 +148,14 @@ def _add_quality(result: Result, day: PmuDay, reader: _DayReader, cutoff: dateti
             counts.append((quality.received, max(1, expected)))
     # A frame has arrived if any signal has, so the most complete signal speaks for the PMU.
     received, expected = max(counts, key=lambda pair: pair[0] / pair[1])
+    shares = (found.usable / max(1, reader.expected[found.signal.name]) for found in day.speaking_signals)
+    usable = round(max(shares) * expected)
     result.add(
         "pmu_quality",
         frames_expected=expected,
         frames_received=received,
-        grade=completeness_grade(100 * received / expected),
+        frames_usable=usable,
+        grade=usability_grade(usable, received, expected),
         **{f"{finding}_frames": frames for finding, frames in day.stat_frames.items()},
     )
 

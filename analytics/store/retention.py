@@ -43,6 +43,9 @@ def _drop_day(connection: Connection, subject_id: int, day: date, zone: str) -> 
         )
         if fetch_value(connection, query, values) != "ok":
             return False
+        connection.execute("SELECT lock_unit('pmu-dynamics', %(pmu)s, %(day)s)", values)
+        if fetch_value(connection, query.replace("clusters", "dynamics"), values) in ("failed", "stale"):
+            return False
         for table in _RAW_TABLES:
             delete = sql.SQL("""
                 DELETE FROM {} WHERE minute >= %(start)s AND minute < %(end)s

@@ -57,12 +57,16 @@ SELECT subjects.name AS pmu, signals.name AS signal, quantity, phase, time, samp
     unit, nominal, as_of, time AT TIME ZONE timezone AS local_time, as_of AS local_date
 FROM pmu_minutes minutes
 JOIN subjects ON subjects.id = minutes.subject_id
-JOIN pmu_signals signals ON signals.id = signal_id AND signals.subject_id = subjects.id;
+JOIN pmu_signals signals ON signals.id = signal_id AND signals.subject_id = subjects.id
+UNION ALL
+SELECT subjects.name, signal, quantity, phase, time, samples, min, mean, max, at_start,
+    minutes.unit, NULL, as_of, time AT TIME ZONE timezone, as_of
+FROM pmu_power_minutes minutes JOIN subjects ON subjects.id = subject_id;
 
 CALL describe('bi.pmu_minutes', 'Each signal by minute, over its usable samples. Dashboards should read this.',
-    'signal', 'Name of the signal.',
-    'quantity', 'As in bi.pmu_signals.',
-    'phase', 'As in bi.pmu_signals.',
+    'signal', 'Name of the signal. P(x) and Q(x) are the powers of the current x, from pmu-dynamics.',
+    'quantity', 'As in bi.pmu_signals, or active_power or reactive_power.',
+    'phase', 'As in bi.pmu_signals. A power is that of all three phases, unless this is A, B or C.',
     'time', 'Start of the minute.',
     'samples', 'Usable samples in the minute.',
     'min', 'The lowest sample. For an angle, the one furthest behind the mean, which may pass -180°.',
@@ -92,9 +96,9 @@ CALL describe('bi.pmu_angle_differences',
 CREATE OR REPLACE VIEW bi.pmu_signal_quality AS
 SELECT subjects.name AS pmu, signals.name AS signal, quantity, as_of AS day, expected, received,
     100 * received::double precision / nullif(expected, 0) AS completeness_pct,
-    100 * (received - stat_error - dropout - unreasonable - latched)::double precision / nullif(received, 0)
-        AS correctness_pct,
-    stat_error, dropout, unreasonable, latched, as_of
+    100 * (received - stat_error - dropout - unreasonable - latched - unsynchronised)::double precision
+        / nullif(received, 0) AS correctness_pct,
+    stat_error, dropout, unreasonable, latched, as_of, unsynchronised
 FROM pmu_signal_quality quality
 JOIN subjects ON subjects.id = quality.subject_id
 JOIN pmu_signals signals ON signals.id = signal_id;
@@ -106,26 +110,29 @@ CALL describe('bi.pmu_signal_quality', 'Each signal''s data quality by day. A sa
     'expected', 'Frames in the day at the signal''s rate.',
     'received', 'Samples stored.',
     'completeness_pct', 'received over expected.',
-    'correctness_pct', 'Share of the received samples with none of the four faults.',
+    'correctness_pct', 'Share of the received samples with none of the five faults.',
     'stat_error', 'Samples whose STAT word says not to use them.',
     'dropout', 'Zeros in place of a voltage or frequency, and the other samples of frames with no voltage.',
     'unreasonable', 'Samples that no working PMU reports.',
-    'latched', 'Samples in runs of one value that last over four seconds.');
+    'latched', 'Samples in runs of one value that last over four seconds.',
+    'unsynchronised', 'Angles left out because the PMU''s clock could not be trusted.');
 
 CREATE OR REPLACE VIEW bi.pmu_quality AS
 SELECT subjects.name AS pmu, run.day, coalesce(grade, 'offline') AS grade,
     coalesce(100 * frames_received::double precision / frames_expected, 0) AS completeness_pct,
-    100 * (1 - (stat_error + dropout + unreasonable + latched)::double precision / nullif(received, 0))
-        AS correctness_pct,
+    100 * (1 - (stat_error + dropout + unreasonable + latched + unsynchronised)::double precision
+        / nullif(received, 0)) AS correctness_pct,
     frames_expected, coalesce(frames_received, 0) AS frames_received,
     dropout AS dropout_samples, unreasonable AS unreasonable_samples, latched AS latched_samples,
-    stat_error_frames, sync_lost_frames, sorted_by_arrival_frames, modified_frames, run.day AS as_of
+    stat_error_frames, sync_lost_frames, sorted_by_arrival_frames, modified_frames, run.day AS as_of,
+    frames_usable, 100 * frames_usable::double precision / frames_expected AS usable_pct,
+    unsynchronised AS unsynchronised_samples
 FROM job_runs run
 JOIN subjects ON subjects.id = run.subject_id
 LEFT JOIN pmu_quality quality ON quality.subject_id = run.subject_id AND quality.as_of = run.day,
 LATERAL (
     SELECT sum(received) AS received, sum(stat_error) AS stat_error, sum(dropout) AS dropout,
-        sum(unreasonable) AS unreasonable, sum(latched) AS latched
+        sum(unreasonable) AS unreasonable, sum(latched) AS latched, sum(unsynchronised) AS unsynchronised
     FROM pmu_signal_quality WHERE subject_id = run.subject_id AND as_of = run.day
 ) samples
 WHERE run.job = 'pmu-clusters' AND (
@@ -137,9 +144,9 @@ WHERE run.job = 'pmu-clusters' AND (
 
 CALL describe('bi.pmu_quality', 'Each PMU''s data quality by day, from its first sample on.',
     'day', 'The PMU''s local day.',
-    'grade', 'By completeness: good from 99 %, fair from 90 %, poor below that, offline with no frame.',
+    'grade', 'By usable_pct: good from 99 %, fair from 90 %, poor below that, offline with no frame.',
     'completeness_pct', 'frames_received over frames_expected.',
-    'correctness_pct', 'Share of the received samples that are not flagged, dropouts, unreasonable or latched.',
+    'correctness_pct', 'Share of the received samples that are not flagged, dropouts, unreasonable, latched or unsynchronised.',
     'frames_expected', 'Frames in the day at the PMU''s rate.',
     'frames_received', 'Frames stored, by its most complete signal.',
     'dropout_samples', 'Zeros in place of a voltage or frequency, and the other samples of frames with no voltage.',
@@ -148,4 +155,7 @@ CALL describe('bi.pmu_quality', 'Each PMU''s data quality by day, from its first
     'stat_error_frames', 'Frames whose STAT word says not to use them (bits 15 and 14).',
     'sync_lost_frames', 'Frames sent without time synchronisation (bit 13).',
     'sorted_by_arrival_frames', 'Frames stamped on arrival (bit 12).',
-    'modified_frames', 'Frames changed after measurement (bit 9).');
+    'modified_frames', 'Frames changed after measurement (bit 9).',
+    'frames_usable', 'Frames with a trusted time and a sound voltage or frequency. NULL if offline, or screened by 0.1.0.',
+    'usable_pct', 'frames_usable over frames_expected.',
+    'unsynchronised_samples', 'Angles left out because the PMU''s clock could not be trusted.');

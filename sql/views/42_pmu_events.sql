@@ -48,15 +48,19 @@ CALL describe('bi.pmu_events', 'One row for each signal''s excursion from its ba
 
 -- Slow drifts out of the band are grouped apart, or one long drift would chain every fault in it together.
 CREATE OR REPLACE VIEW bi.pmu_disturbance_events AS
-SELECT max(start_time) FILTER (WHERE is_new) OVER (PARTITION BY family ORDER BY start_time) AS disturbance_start,
+SELECT first_value(start_time) OVER (PARTITION BY family, first_start ORDER BY abs(extreme_pu - 1) DESC, pmu, signal, start_time)
+        AS disturbance_start,
     family, pmu, signal, start_time, end_time, kind, severity, severity_rank, extreme, unit, extreme_pu,
     local_time, local_date
 FROM (
-    SELECT *, coalesce(start_time > max(end_time) OVER earlier + interval '1 second', true) AS is_new
-    FROM bi.pmu_events,
-    LATERAL (SELECT CASE WHEN kind IN ('sag', 'interruption', 'swell') THEN 'voltage' ELSE kind END AS family) named
-    WINDOW earlier AS (PARTITION BY family ORDER BY start_time ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
-) events;
+    SELECT *, max(start_time) FILTER (WHERE is_new) OVER (PARTITION BY family ORDER BY start_time) AS first_start
+    FROM (
+        SELECT *, coalesce(start_time > max(end_time) OVER earlier + interval '1 second', true) AS is_new
+        FROM bi.pmu_events,
+        LATERAL (SELECT CASE WHEN kind IN ('sag', 'interruption', 'swell') THEN 'voltage' ELSE kind END AS family) named
+        WINDOW earlier AS (PARTITION BY family ORDER BY start_time ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
+    ) events
+) grouped;
 
 CALL describe('bi.pmu_disturbance_events', 'Each row of bi.pmu_events, with the disturbance it belongs to.',
     'disturbance_start', 'With family, the key of the disturbance in bi.pmu_disturbances.',
@@ -78,13 +82,14 @@ SELECT disturbance_start AS start_time, max(end_time) AS end_time, family,
     (array_agg(pmu ORDER BY abs(extreme_pu - 1) DESC, pmu, signal))[1] AS worst_pmu,
     (array_agg(signal ORDER BY abs(extreme_pu - 1) DESC, pmu, signal))[1] AS worst_signal,
     (array_agg(extreme_pu ORDER BY abs(extreme_pu - 1) DESC, pmu, signal))[1] AS extreme_pu,
-    (array_agg(local_time ORDER BY start_time, pmu))[1] AS local_time,
-    (array_agg(local_date ORDER BY start_time, pmu))[1] AS local_date
+    (array_agg(local_time ORDER BY abs(extreme_pu - 1) DESC, pmu, signal, start_time))[1] AS local_time,
+    (array_agg(local_date ORDER BY abs(extreme_pu - 1) DESC, pmu, signal, start_time))[1] AS local_date,
+    min(start_time) AS first_start_time
 FROM bi.pmu_disturbance_events
 GROUP BY family, disturbance_start;
 
 CALL describe('bi.pmu_disturbances', 'Events of one family that overlap or lie within a second, across all signals and PMUs.',
-    'start_time', 'Start of its first event.',
+    'start_time', 'Start of its deepest event.',
     'end_time', 'End of its last event.',
     'family', 'voltage for sags, interruptions and swells; otherwise the kind.',
     'kind', 'The kind of its deepest event.',
@@ -94,5 +99,6 @@ CALL describe('bi.pmu_disturbances', 'Events of one family that overlap or lie w
     'worst_pmu', 'The PMU with the deepest event.',
     'worst_signal', 'The signal with the deepest event.',
     'extreme_pu', 'That event''s extreme in per unit.',
-    'local_time', 'start_time on the wall clock of the first PMU to see it.',
-    'local_date', 'That PMU''s calendar day.');
+    'local_time', 'start_time on the wall clock of worst_pmu.',
+    'local_date', 'That PMU''s calendar day.',
+    'first_start_time', 'Start of its first event.');

@@ -152,3 +152,41 @@ def test_the_bands_are_settings(site):
         "SELECT DISTINCT quantity FROM bi.pmu_clusters WHERE cluster ~ '^(low|high)_' ORDER BY 1"
     )
     assert outside == [("frequency",), ("voltage",)]
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [{"stat": 0x8000}, {"stat": 0x2000}, {"time_quality": 15}, {"VA_mag [V]": 132_000, "frequency [Hz]": 60}],
+    ids=["invalid", "unsynchronised", "clock fault", "frozen"],
+)
+def test_a_whole_day_of_unusable_frames_is_poor(site, fault):
+    table = simulated(86_400, start=MIDNIGHT, frames_per_second=1)[::2]
+    load(site, table[["time", "VA_mag [V]", "VA_ang [deg]", "frequency [Hz]"]].assign(**fault))
+    site.run(JOB, day=MIDNIGHT.date())
+    assert site.rows("SELECT grade, completeness_pct, usable_pct FROM bi.pmu_quality") == [("poor", 100, 0)]
+
+
+@pytest.mark.parametrize(("unit", "level"), [("V", NOMINAL_VOLTAGE), ("pu", 1)])
+@pytest.mark.parametrize("apart", [False, True])
+def test_small_sequence_voltages_are_healthy(site, unit, level, apart):
+    noise = np.random.default_rng(0).random((3, 300))
+    levels = {"V2": 0.002 + 0.001 * noise[0], "V0": 0.001 * noise[1].round(), "V1": 1 + 0.001 * noise[2]}
+    table = pd.DataFrame({f"{name} [{unit}]": level * values for name, values in levels.items()})
+    for part in [table[[column]] for column in table] if apart else [table]:
+        load(site, part.assign(time=simulated().time), nominal_voltage=level)
+    site.run(JOB, day=DAY)
+    assert site.rows("SELECT state, (SELECT count(*) FROM bi.pmu_events) FROM bi.pmu_states") == [
+        ("normal", 0)
+    ]
+    assert site.value("SELECT correctness_pct FROM bi.pmu_quality") == 100
+
+
+def test_a_disturbance_starts_with_the_event_that_names_it(site):
+    table = simulated(60)
+    table.loc[300:899, "VA_mag [V]"] *= 1.15
+    table.loc[900:, "VA_mag [V]"] *= 0.01
+    load(site, table, nominal_voltage=NOMINAL_VOLTAGE)
+    site.run(JOB, day=DAY)
+    assert site.rows("SELECT kind, start_time, first_start_time FROM bi.pmu_disturbances") == [
+        ("interruption", START + 30 * SECOND, START + 10 * SECOND)
+    ]

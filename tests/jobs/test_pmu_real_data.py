@@ -95,3 +95,54 @@ def test_dead_pmus_give_quality_findings_and_no_event(site):
 def test_a_capture_with_no_configuration_is_refused(site):
     with pytest.raises(FileError, match="no configuration frame"):
         load(site, data_path("pmu/c37118/framecapture.PmuCapture"))
+
+
+def analysed(site, file, day, **options):
+    load(site, data_path(f"pmu/{file}"), "pmu", **options)
+    site.run("pmu-dynamics", day=day)
+
+
+@pytest.mark.parametrize(
+    ("case", "hertz", "buses"),
+    [(1, 0.82, ["1431"]), (3, 0.379, []), (6, 1.27, []), (9, 0.762, ["6533", "4131"]), (11, 0.614, ["4009"])],
+)
+def test_the_contest_cases_give_their_frequency_and_source(site, case, hertz, buses):
+    analysed(site, f"oscillations/contest_case_{case}.parquet", f"2021-06-{case:02}")
+    ((kind, found, second),) = site.rows(
+        "SELECT kind, frequency_hz, extract(second FROM start_time) FROM bi.oscillations WHERE kind <> 'ringdown'"
+    )
+    assert (kind, found, float(second)) == (
+        "forced",
+        pytest.approx(hertz, abs=0.01),
+        pytest.approx(30, abs=4),
+    )
+    sources = site.rows("SELECT split_part(signal, '_', 2) FROM bi.oscillation_sources ORDER BY rank")
+    assert [bus for (bus,) in sources[: len(buses) or None]] == buses
+
+
+def test_toledo_swings_before_the_collapse_and_has_few_events(site):
+    analysed(site, "oscillations/toledo_data.csv", "2025-04-28", tz="Europe/Madrid", nominal_voltage="45kV")
+    ((start, seconds),) = site.rows(
+        "SELECT local_time, seconds FROM bi.oscillations WHERE abs(frequency_hz - 0.22) < 0.005 AND is_large"
+    )
+    assert (f"{start:%H:%M}" in ("12:18", "12:19"), 120 < seconds < 240) == (True, True)
+    site.run(JOB, day="2025-04-28")
+    assert site.value("SELECT count(*) FROM bi.pmu_events") < 30
+    found = site.rows("SELECT kind, local_time FROM bi.pmu_disturbances WHERE family = 'voltage' ORDER BY 2")
+    assert [(kind, f"{start:%H:%M}") for kind, start in found] == [
+        ("swell", "12:27"),  # L2 reads 28,633 V, which is 1.102 pu
+        ("swell", "12:33"),
+        ("interruption", "12:33"),
+    ]
+
+
+@pytest.mark.parametrize("offset", [0, 0.025])
+def test_the_real_trip_is_found_wherever_the_frequency_stood(site, offset):
+    table = pd.read_csv(data_path("pmu/frequency_event/Sample Format A.csv"))
+    load(site, table.assign(Frequency=table.Frequency + offset))
+    site.run("pmu-dynamics", day="2010-10-30")
+    ((start, *values),) = site.rows(
+        "SELECT local_time, before_hz, extreme_hz, settled_hz FROM bi.frequency_events"
+    )
+    assert f"{start:%X}" == "05:27:53"
+    assert values == pytest.approx(np.array([59.980, 59.930, 59.944]) + offset, abs=0.001)

@@ -68,7 +68,12 @@ def calibrate(
     any_fits = any(level and _stated_voltage(signal, level, options)[1] for signal, level in voltages)
     for index, (item, level) in enumerate(zip(found, levels, strict=True)):
         if item.signal.quantity == "voltage":
-            signal = _with_nominal_voltage(item.signal, level, highest, any_fits, options, note)
+            if item.signal.phase in _SEQUENCES_NEAR_ZERO and not _is_phase(
+                item.signal, level, voltages, options
+            ):
+                signal = replace(item.signal, nominal=None, nominal_stated=False)
+            else:
+                signal = _with_nominal_voltage(item.signal, level, highest, any_fits, options, note)
         else:
             signal = _with_nominal_frequency(item.signal, level, options)
         found[index] = replace(item, signal=signal)
@@ -147,6 +152,23 @@ def _stated_voltage(signal: Signal, level: float | None, options: PmuOptions) ->
     return in_unit, next((fit for form in forms if form and level and (fit := _fit(form, level))), None)
 
 
+def _is_phase(
+    signal: Signal, level: float | None, voltages: list[tuple[Signal, float | None]], options: PmuOptions
+) -> bool:
+    """Whether a name such as V2 means a second phase or bus: it then runs as high as a phase voltage."""
+    if not (level := level or signal.nominal):
+        return False
+    if signal.unit == "pu":
+        return level > 0.5
+    others = [
+        other_level * _SIZES.get(other.unit or "", 1)
+        for other, other_level in voltages
+        if other_level and other.phase not in _SEQUENCES_NEAR_ZERO
+    ]
+    is_high = level * _SIZES.get(signal.unit or "", 1) > 0.2 * max(others, default=math.inf)
+    return is_high or _stated_voltage(signal, level, options)[1] is not None
+
+
 def _with_nominal_voltage(
     signal: Signal,
     level: float | None,
@@ -156,8 +178,6 @@ def _with_nominal_voltage(
     note: Callable[[str], None],
 ) -> Signal:
     share = (level or 0) * _SIZES.get(signal.unit or "", 1) / highest_volts if highest_volts else 0
-    if signal.phase in _SEQUENCES_NEAR_ZERO and share < 0.2:
-        return signal
     if signal.unit == "pu":
         given, unit = options.nominal_voltage or (0, None)
         stated = given if not unit and 0.5 < given < 2 else signal.nominal or 1.0

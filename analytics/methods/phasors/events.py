@@ -1,17 +1,27 @@
 """Runs of samples outside the band, joined across short returns and graded by depth and duration."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.arrays import Ints, Mask
 from analytics.frames import Samples, Signal, Trace
 from analytics.methods.phasors.clustering import Band
-from analytics.methods.phasors.runs import joined_runs
+from analytics.methods.phasors.runs import expand_runs
+from analytics.methods.runs import true_runs
 
 SAG_PU, INTERRUPTION_PU, SWELL_PU = 0.9, 0.1, 1.1
-# Frequency hovers at the band's edge for many seconds as it recovers; voltage does not.
-JOIN_SECONDS = {"voltage": 1.0, "frequency": 30.0}
+# Two sags a few seconds apart are two faults. A drift, of either quantity, swings in and out of the band.
+DRIFT_JOIN_SECONDS = 30.0
+JOIN_SECONDS = {"voltage": 1.0, "frequency": DRIFT_JOIN_SECONDS}
 REFERENCE_SECONDS = 10
+# To end an event a signal must come this share of the band's half-width back inside: by default 2 % of
+# the voltage, the usual hysteresis of power quality meters, and 10 mHz.
+HYSTERESIS = {"voltage": 0.4, "frequency": 0.2}
+SAG_HYSTERESIS_PU = 0.02
+# An event also ends after this long just inside the limit, or with no sample.
+HOVER_SECONDS = 300
 MINOR, MAJOR, CRITICAL = "minor", "major", "critical"
 
 
@@ -43,12 +53,9 @@ def find_events(signal: Signal, trace: Trace, band: Band) -> list[Event]:
         band = Band(
             max(band.low, SAG_PU * band.nominal), band.nominal, min(band.high, SWELL_PU * band.nominal)
         )
-    bridge = int(JOIN_SECONDS[signal.quantity] * trace.grid.rate)
-    for outside, find_extreme in ((values < band.low, np.nanargmin), (values > band.high, np.nanargmax)):
-        if not outside.any():
-            continue
-        for start, end in zip(*joined_runs(outside, bridge), strict=True):
-            peak = start + find_extreme(values[start:end])
+    for side, find_extreme in ((-1, np.nanargmin), (1, np.nanargmax)):
+        for start, end in _spans(signal.quantity, trace, band, side):
+            peak = start + int(find_extreme(values[start:end]))
             extreme, seconds = float(values[peak]), (end - start) / trace.grid.rate
             reference = band.nominal
             if signal.quantity == "frequency":
@@ -61,6 +68,47 @@ def find_events(signal: Signal, trace: Trace, band: Band) -> list[Event]:
             start_ns, end_ns, extreme_ns = trace.time_ns([start, end, peak]).tolist()
             events.append(Event(start_ns, end_ns, extreme_ns, kind, severity, extreme, reference))
     return sorted(events, key=lambda event: event.start_ns)
+
+
+def _spans(quantity: str, trace: Trace, band: Band, side: int) -> list[tuple[int, int]]:
+    """The events below (-1) or above (1) the band. A sag or swell within a longer drift is one of its own."""
+    values, rate = trace.values, trace.grid.rate
+    beyond, within = (np.less, np.greater_equal) if side < 0 else (np.greater, np.less_equal)
+    edge = band.low if side < 0 else band.high
+    if not (outside := beyond(values, edge)).any():
+        return []
+    bridge, hover = int(JOIN_SECONDS[quantity] * rate), int(HOVER_SECONDS * rate)
+    back = within(values, edge + HYSTERESIS[quantity] * (band.nominal - edge))
+    severe: list[tuple[int, int]] = []
+    if quantity == "voltage":
+        limit = (SAG_PU if side < 0 else SWELL_PU) * band.nominal
+        recovered = within(values, limit - side * SAG_HYSTERESIS_PU * band.nominal)
+        starts, ends = _joined(beyond(values, limit), recovered, bridge, hover)
+        # The few frames in which it passes between the band and the limit belong to it.
+        wide_starts, wide_ends = _joined(outside, within(values, edge), bridge, hover)
+        first, last = (np.searchsorted(wide_starts, at, "right") - 1 for at in (starts, ends - 1))
+        starts = np.where(starts - wide_starts[first] <= max(bridge, 1), wide_starts[first], starts)
+        ends = np.where(wide_ends[last] - ends <= max(bridge, 1), wide_ends[last], ends)
+        outside[expand_runs(starts, ends - starts)] = False
+        severe = list(zip(starts.tolist(), ends.tolist(), strict=True))
+    starts, ends = _joined(
+        outside, back, int(DRIFT_JOIN_SECONDS * rate), hover, cuts=[start for start, _ in severe]
+    )
+    return [*severe, *zip(starts.tolist(), ends.tolist(), strict=True)]
+
+
+def _joined(
+    outside: Mask, back: Mask, bridge: int, hover: int, cuts: Sequence[int] = ()
+) -> tuple[Ints, Ints]:
+    """Runs outside, joined unless over `bridge` frames between are back, or over `hover` lie between, or a cut."""
+    starts, ends = true_runs(outside)
+    if len(starts) < 2:
+        return starts, ends
+    returned = np.add.reduceat(back, starts, dtype=np.int64)[:-1]
+    apart = (
+        (returned > bridge) | (starts[1:] - ends[:-1] > hover) | (np.diff(np.searchsorted(cuts, starts)) > 0)
+    )
+    return starts[np.r_[True, apart]], ends[np.r_[apart, True]]
 
 
 def _level(before: Samples, band: Band) -> float:

@@ -1,14 +1,14 @@
 """A PMU's day, one signal at a time: quality, clusters, events and rollups."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analytics.arrays import Mask
 from analytics.frames import ANGLES, MEASURED, MINUTE_NS, FrameGrid, Signal, Trace
 from analytics.methods.phasors import quality
-from analytics.methods.phasors.events import INTERRUPTION_PU, JOIN_SECONDS, Event, find_events
+from analytics.methods.phasors.events import JOIN_SECONDS, Event, find_events
+from analytics.methods.phasors.marks import FrameMarks, is_status
 from analytics.methods.phasors.rollups import Minutes, minute_rollups
 from analytics.methods.phasors.runs import expand_runs
 from analytics.methods.phasors.windows import (
@@ -26,11 +26,14 @@ STUCK_SECONDS = 60
 
 @dataclass(frozen=True)
 class SignalDay:
+    """`usable` counts the samples that have no fault, in frames whose time can be trusted."""
+
     signal: Signal
     quality: quality.SignalQuality
     windows: list[Window]
     events: list[Event]
     minutes: Minutes
+    usable: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,29 +44,15 @@ class PmuDay:
     states: list[WindowState]
     stat_frames: dict[str, int]
 
-
-@dataclass
-class _FrameMarks:
-    """What the STAT word and the voltages say about whole frames, for signals on the same grid."""
-
-    flagged: Mask | None = None
-    # True in the frames where every voltage so far is zero, or is too low to measure a frequency on.
-    dead: Mask | None = None
-    dark: Mask | None = None
-    voltages: int = 0
-
-    def add_voltage(self, signal: Signal, trace: Trace) -> None:
-        first = self.voltages == 0
-        self.voltages += 1
-        if first or self.dark is not None:
-            self.dark = _narrow(self.dark, trace.values <= INTERRUPTION_PU * (signal.nominal or 0))
-            if first or self.dead is not None:
-                self.dead = _narrow(self.dead, trace.values == 0)
-
-
-def _narrow(so_far: Mask | None, mask: Mask) -> Mask | None:
-    both = mask if so_far is None else so_far & mask
-    return both if both.any() else None
+    @property
+    def speaking_signals(self) -> list[SignalDay]:
+        """The signals that show whether the PMU works. A frozen angle, or a current of zero, looks sound."""
+        speaking = [
+            day
+            for day in self.signals
+            if day.signal.quantity in ("voltage", "frequency") and not day.signal.is_unbalance
+        ]
+        return speaking or [day for day in self.signals if day.signal.quantity == "current"] or self.signals
 
 
 def screen_day(
@@ -83,52 +72,53 @@ def screen_day(
     """
     width_ns = window_minutes * MINUTE_NS
     edges_ns = np.append(np.arange(start_ns, end_ns, width_ns), end_ns)
-    marks: dict[FrameGrid, _FrameMarks] = {}
+    marks: dict[FrameGrid, FrameMarks] = {}
     stat_frames = dict.fromkeys(quality.STAT_FINDINGS, 0)
     days = []
     # The STAT word and the voltages come first, since they tell which frames of the rest to trust.
-    order = ("status", *MEASURED)
-    for signal in sorted((s for s in signals if s.quantity in order), key=lambda s: order.index(s.quantity)):
+    measured = [signal for quantity in MEASURED for signal in signals if signal.quantity == quantity]
+    for signal in (*filter(is_status, signals), *measured):
         if (trace := read(signal)) is None:
             continue
-        mark = marks.setdefault(trace.grid, _FrameMarks())
-        if signal.quantity == "status":
-            _read_status(trace, start_ns, mark, stat_frames)
+        mark = marks.setdefault(trace.grid, FrameMarks(trace.first))
+        if is_status(signal):
+            mark.add_status(signal, trace)
+            if signal.quantity == "status":
+                _count_findings(trace.between(start_ns, end_ns), stat_frames)
         elif (day := _screen_signal(signal, trace, mark, edges_ns, tiers)).quality.received:
             days.append(day)
-    windows = [(day.signal, day.windows) for day in days]
+    windows = [(day.signal, day.windows) for day in days if not day.signal.is_unbalance]
     events = [event for day in days for event in day.events]
     return PmuDay(days, window_states(windows, events, width_ns), stat_frames)
 
 
-def _read_status(trace: Trace, start_ns: int, mark: _FrameMarks, stat_frames: dict[str, int]) -> None:
-    words = quality.stat_words(trace.values)
-    today = words[trace.index_from(start_ns) :]
+def _count_findings(status: Trace, stat_frames: dict[str, int]) -> None:
+    words = quality.stat_words(status.values)
     for finding, bits in quality.STAT_FINDINGS.items():
-        stat_frames[finding] += int(np.count_nonzero(today & bits))
-    flagged = (words & quality.STAT_DO_NOT_USE) != 0
-    if flagged.any():
-        mark.flagged = flagged if mark.flagged is None else mark.flagged | flagged
+        stat_frames[finding] += int(np.count_nonzero(words & bits))
 
 
 def _screen_signal(
-    signal: Signal, trace: Trace, mark: _FrameMarks, edges_ns: np.ndarray, tiers: Tiers
+    signal: Signal, trace: Trace, mark: FrameMarks, edges_ns: np.ndarray, tiers: Tiers
 ) -> SignalDay:
     start_ns, values = int(edges_ns[0]), trace.values
     today = int(trace.index_from(start_ns))
     if signal.quantity == "voltage":
         mark.add_voltage(signal, trace)
-    dead = {"voltage": None, "frequency": mark.dark, "rocof": mark.dark}.get(signal.quantity, mark.dead)
-    counts = quality.blank_unusable(signal, values, flagged=mark.flagged, dead=dead, count_from=today)
+    counts = mark.blank(signal, trace, today)
     starts, ends = quality.latched_runs(signal, values, trace.grid.rate)
-    latched = int((ends.clip(today) - starts.clip(today)).sum())
+    counts = replace(counts, latched=int((ends.clip(today) - starts.clip(today)).sum()))
+    unusable = np.isnan(values) if mark.unsynchronised is None else np.isnan(values) | mark.unsynchronised
+    unusable[expand_runs(starts, ends - starts)] = True
+    usable = len(values) - today - int(np.count_nonzero(unusable[today:]))
 
-    windows = cluster_windows(signal, trace, edges_ns, tiers) if signal.quantity in CLUSTERED else []
+    is_clustered = signal.quantity in CLUSTERED and not (signal.quantity == "voltage" and signal.is_unbalance)
+    windows = cluster_windows(signal, trace, edges_ns, tiers) if is_clustered else []
     minutes = minute_rollups(trace.between(start_ns, int(edges_ns[-1])), circular=signal.quantity in ANGLES)
     events = []
     if signal.quantity in JOIN_SECONDS and signal.nominal:
-        stuck = ends - starts >= min(STUCK_SECONDS * trace.grid.rate, counts[0])
+        stuck = ends - starts >= min(STUCK_SECONDS * trace.grid.rate, counts.received)
         values[expand_runs(starts[stuck], (ends - starts)[stuck])] = np.nan
         found = find_events(signal, trace, tiers.band(signal.quantity, signal.nominal))
         events = [event for event in found if event.end_ns > start_ns]
-    return SignalDay(signal, quality.SignalQuality(*counts, latched), windows, events, minutes)
+    return SignalDay(signal, counts, windows, events, minutes, usable)

@@ -19,16 +19,22 @@ class Panel:
     """`sql` may name $subject, $night (a date) and $days (the length of the period that ends with it).
 
     It gives `value` for a number, any columns for a table, and `x`, `label` and `value` for a chart. `x` is a
-    local time, or for "hours" an hour of the day. `width` is in twelfths, and `height` in pixels.
+    local time; for "hours" an hour of the day; for "curve" any number, which `across` names.
+    `width` is in twelfths, and `height` in pixels.
     """
 
     title: str
-    kind: Literal["number", "table", "time", "time_bars", "hours"]
+    kind: Literal["number", "table", "time", "time_bars", "hours", "curve"]
     sql: str
     width: int
     height: int
     axis: str = ""
     axis_top: float | None = None
+    across: str = "Local hour"
+
+    @property
+    def is_over_numbers(self) -> bool:
+        return self.kind in ("hours", "curve")
 
     def query(self, *, subject: str, night: str, days: str) -> str:
         """The query, with these SQL expressions in place of its parameters."""

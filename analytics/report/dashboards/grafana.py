@@ -19,6 +19,7 @@ _TYPES = {
     "number": "stat",
     "table": "table",
     "time": "timeseries",
+    "curve": "trend",
     "time_bars": "timeseries",
     "hours": "trend",
 }
@@ -83,12 +84,12 @@ def _panel(panel: Panel, dashboard: Dashboard) -> Model:
         style["custom"] = {"axisLabel": panel.axis, "lineWidth": 2, "showPoints": "never"}
         model["options"] = {"tooltip": {"mode": "multi"}}
         overrides = [_colour(label, colour) for label, colour in dashboard.colours.items()]
-    if panel.kind == "hours":
+    if panel.is_over_numbers:
         query = f"SELECT x, label, value FROM ({query}) panel ORDER BY x"
         columns = {"rowField": "x", "columnField": "label", "valueField": "value", "emptyValue": "null"}
         model["transformations"] = [{"id": "groupingToMatrix", "options": columns}]
-        hours = [{"id": "custom.axisLabel", "value": "Local hour"}]
-        overrides.append({"matcher": {"id": "byName", "options": "x\\label"}, "properties": hours})
+        label = [{"id": "custom.axisLabel", "value": panel.across}]
+        overrides.append({"matcher": {"id": "byName", "options": "x\\label"}, "properties": label})
     elif panel.kind in ("time", "time_bars"):
         query, shape = (
             f"SELECT x AS time, label AS metric, value FROM ({query}) panel ORDER BY 1",

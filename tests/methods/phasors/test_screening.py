@@ -143,3 +143,38 @@ def test_completeness_grades_have_openpdcs_limits():
         "poor",
         "offline",
     ]
+
+
+def test_missing_frames_do_not_end_an_event():
+    columns = simulated()
+    columns["va"][900:1500] *= 0.5
+    columns["va"][1000:1200] = np.nan
+    (event,) = of(screen(columns), "va").events
+    assert event.end_ns - event.start_ns == 20 * SECOND_NS
+
+
+def test_hovering_at_the_bands_edge_is_one_event():
+    columns = simulated()
+    columns["va"] = (NOMINAL_VOLTAGE * (1.05 + 0.005 * np.sin(np.arange(9000) / 50))).astype(np.float32)
+    assert events(screen(columns)) == [("va", "high_voltage", "minor")]
+
+
+@pytest.mark.parametrize(("level", "drifts"), [(0.96, 0), (0.94, 3)])
+def test_sags_from_a_low_level_keep_their_own_start_and_length(level, drifts):
+    columns = simulated()
+    columns["va"] *= level
+    columns["va"][[900, 901, 902, 3000, 3001, 3002]] *= 0.85
+    found = of(screen(columns), "va").events
+    sags = [(e.start_ns - to_ns(START), e.end_ns - e.start_ns, e.severity) for e in found if e.kind == "sag"]
+    assert sags == [(second * SECOND_NS, SECOND_NS // 10, "minor") for second in (30, 100)]
+    assert len(found) == 2 + drifts
+
+
+@pytest.mark.parametrize(("word", "lost"), [(0x2000, 1800), (0x1000, 1800), (0x0140, 1800), (0x00C0, 0)])
+def test_a_clock_that_is_off_costs_the_angles_only(word, lost):
+    columns = simulated() | {"stat": np.zeros(9000, np.float32)}
+    columns["stat"][1800:3600] = word
+    day = screen(columns)
+    angle, voltage = of(day, "angle"), of(day, "va")
+    assert (angle.quality.unsynchronised, angle.minutes.samples.sum()) == (lost, 9000 - lost)
+    assert (voltage.minutes.samples.sum(), voltage.usable) == (9000, 9000 - lost)

@@ -1,0 +1,1 @@
+"""Oscillations, their sources, and frequency events."""
