@@ -83,6 +83,7 @@ _ENTRIES = (
     JobEntry("wavelets", ".wavelets", "wavelets", suits=_is_fine_power, opt_in=True),
     JobEntry("intraday", ".intraday", "intraday", suits=_is_fine_power, opt_in=True),
     JobEntry("pmu-clusters", ".pmu_clusters", "tiers", subject="pmu"),
+    JobEntry("pmu-dynamics", ".pmu_dynamics", "dynamics", subject="pmu"),
     JobEntry("pseudo-pmu", ".pseudo_pmu.job", "grid", subject="network", needs=("forecast",)),
 )
 JOBS = {entry.name: entry for entry in _ENTRIES}

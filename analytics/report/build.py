@@ -19,7 +19,7 @@ from analytics.files import written_whole
 from analytics.report import words
 from analytics.report.night import Night
 from analytics.report.parts import LEVELS, Chart, Finding, Section, Table
-from analytics.report.sections import forecasts, health, networks, patterns, pmus
+from analytics.report.sections import forecasts, health, networks, patterns, pmu_dynamics, pmus
 from analytics.store.database import Database
 from analytics.store.report import latest_night
 from analytics.store.subjects import list_subjects, require_subjects
@@ -29,6 +29,7 @@ SECTIONS = (
     patterns.irregular,
     patterns.patterns,
     pmus.pmus,
+    pmu_dynamics.dynamics,
     networks.networks,
     health.quality,
     health.jobs,

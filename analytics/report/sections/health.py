@@ -23,7 +23,12 @@ def quality(night: Night) -> Section:
         is_poor = (row.completeness_pct or 0) < POOR_COMPLETENESS_PCT
         section.findings.append(Finding("warning" if is_poor else "notice", row.series, _faults(row)))
     for row in pmus:
-        if row.grade in ("poor", "offline"):
+        if (
+            row.frames_usable is not None
+            and 100 * row.frames_usable < POOR_COMPLETENESS_PCT * row.frames_received
+        ):
+            section.findings.append(Finding("warning", row.pmu, _unusable(row)))
+        elif row.grade in ("poor", "offline"):
             text = (
                 f"{row.completeness_pct:.0f} % of the day's frames came" if row.frames_received else "offline"
             )
@@ -40,10 +45,22 @@ def quality(night: Night) -> Section:
     elif series:
         section.note = section.empty
     if pmus:
-        grades = [(row.pmu, row.grade, row.completeness_pct, row.correctness_pct) for row in pmus]
-        grades.sort(key=lambda row: row[2])
+        grades = [(row.pmu, row.grade, row.completeness_pct, row.usable_pct) for row in pmus]
+        grades.sort(key=lambda row: row[3] or 0)
         section.blocks.append(Table("PMUs", ("PMU", "Grade", "Complete, %", "Usable, %"), grades, span=span))
     return section
+
+
+def _unusable(pmu: Row) -> str:
+    causes = {
+        "it flags them as invalid": pmu.stat_error_frames,
+        "its clock is not synchronised": max(pmu.sync_lost_frames, pmu.unsynchronised_samples),
+        "its values are frozen": pmu.latched_samples,
+        "it measures no voltage": pmu.dropout_samples,
+        "its values are unreasonable": pmu.unreasonable_samples,
+    }
+    share = 100 * pmu.frames_usable // pmu.frames_received
+    return f"only {share} % of its frames can be used: {max(causes, key=lambda cause: causes[cause])}"
 
 
 def _faults(row: Row) -> str:
