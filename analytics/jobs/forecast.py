@@ -15,14 +15,14 @@ from analytics.engine.history import History
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import CommaSeparated, JobSettings, SubjectOptions, known_models
 from analytics.errors import NotEnoughDataError
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, RECENT_DAYS, Situation
+from analytics.methods.forecasting.inputs import DAYS_AHEAD, RECENT_DAYS, REFIT_DAYS, Situation
 from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
 from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.outlook import Outlook
 from analytics.methods.forecasting.registry import MODELS
 from analytics.readings import Readings, to_datetime64
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 """Raise it when a model's stored arrays change their meaning."""
 
 
@@ -30,7 +30,7 @@ class ForecastSettings(JobSettings):
     models: Annotated[tuple[str, ...], CommaSeparated, known_models(MODELS, "a forecast")] = Field(
         ("rfsrima", "blend"), min_length=1
     )
-    refit_days: int = Field(14, ge=1, le=28)
+    refit_days: int = Field(REFIT_DAYS, ge=1, le=28)
 
     @property
     def models_and_baseline(self) -> list[str]:

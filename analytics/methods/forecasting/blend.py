@@ -11,9 +11,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from analytics.arrays import Floats, Ints
+from analytics.methods.forecasting.blend_calendar import calendar_effect, fit_calendar_effect
 from analytics.methods.forecasting.blend_features import Features, choose_scales, features, squash, unsquash
 from analytics.methods.forecasting.calendar import days_apart_in_year
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
+from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import Fit, Model, Prediction, State, nest, no_trials, part
 from analytics.methods.forecasting.ridge import errors_by_penalty, pooled_median, ridge, robust_weights
 
@@ -35,29 +36,32 @@ def fit(inputs: Inputs) -> Fit:
     state = choose_scales(inputs)
     actual, trials = squash(inputs.values, state), no_trials(inputs)
     state["limits"] = np.array([np.nanmin(actual), np.nanmax(actual)])
-    for index, ahead in enumerate(DAYS_AHEAD):
+    for index, ahead in enumerate(inputs.days_ahead):
         rows = inputs.training_rows(ahead)
         # The first days have no weeks behind them to take lags from.
         rows = rows[min(14, len(rows) // 5) :]
         found = features(inputs, state, ahead, rows)
         stages, errors = _fit_stages(found, actual[rows] - found.base, _day_weights(inputs, rows))
         state |= nest(ahead, stages)
-        trials[index, rows] = unsquash(actual[rows] - TRIAL_OPTIMISM[index] * errors, state)
-    return Fit(state, trials)
+        trials[index, rows] = unsquash(actual[rows] - TRIAL_OPTIMISM[min(index, 1)] * errors, state)
+    return Fit(state | {"calendar": fit_calendar_effect(inputs, state)}, trials)
 
 
 def predict(state: State, inputs: Inputs) -> Prediction:
     actual = squash(inputs.values, state)
     # A runaway extrapolation is held to half as far again as anything seen.
     low, high = min(state["limits"][0], np.nanmin(actual)), max(state["limits"][1], np.nanmax(actual))
-    forecasts = []
-    for ahead in DAYS_AHEAD:
+    steps = []
+    for ahead, calendar in zip(inputs.days_ahead, calendar_effect(inputs, state), strict=True):
         past = inputs.training_rows(ahead)[-DRIFT_DAYS:]
         rows = np.append(past, inputs.target_row(ahead))
-        value = _apply_stages(part(ahead, state), features(inputs, state, ahead, rows))
-        errors = np.nan_to_num(actual[past] - value[:-1])
-        forecasts.append(value[-1] + DRIFT_SHARE * _drift(errors))
-    return Prediction(unsquash(np.clip(forecasts, low - (high - low) / 4, high + (high - low) / 4), state))
+        value = _apply_stages(part(ahead, state), features(inputs, state, ahead, rows, explained=True))
+        whole, with_temperature, in_usual_weather = value[-3:]
+        drift = DRIFT_SHARE * _drift(np.nan_to_num(actual[past] - value[:-3]))
+        steps.append([in_usual_weather - calendar, in_usual_weather, with_temperature, whole, whole + drift])
+    limited = np.clip(steps, low - (high - low) / 4, high + (high - low) / 4)
+    built_up = unsquash(limited, state).swapaxes(0, 1)
+    return Prediction(built_up[-1], drivers=np.diff(built_up[:-1], axis=0, prepend=0))
 
 
 def _drift(errors: Floats) -> Floats:

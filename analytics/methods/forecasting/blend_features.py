@@ -13,7 +13,7 @@ from analytics.methods.forecasting.blend_weather import (
     driver_scales,
     driver_terms,
 )
-from analytics.methods.forecasting.calendar import YEAR_DAYS, weekday
+from analytics.methods.forecasting.calendar import YEAR_DAYS, days_from_lull, weekday
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.simple import usual_profile
@@ -72,8 +72,17 @@ def unsquash(squashed: Floats, scales: State) -> Floats:
     return np.sinh(squashed * spread + mean) * width + centre
 
 
-def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Features:
-    """Features of the days at `rows`, from what was known `days_ahead` before each."""
+def features(
+    inputs: Inputs, scales: State, days_ahead: int, rows: Ints, *, explained: bool = False
+) -> Features:
+    """Features of the days at `rows`, from what was known `days_ahead` before each.
+
+    With `explained` the last day comes twice more: with the other weather as usual, then the temperature too.
+    """
+    usual_drivers = usual_temperature = None
+    if explained:
+        rows = np.append(rows, rows[[-1, -1]])
+        usual_drivers, usual_temperature = (np.arange(len(rows)) >= len(rows) - last for last in (2, 1))
     lead, load = inputs.lead(days_ahead), squash(inputs.filled, scales)
     week = whole_weeks(lead)
     means = load.mean(axis=1)
@@ -100,7 +109,7 @@ def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Feat
         (latest - base) * np.abs(off - was_off),
         surprise[:, -1:] * fading,
         base - level,
-        *driver_terms(inputs, scales, days_ahead, rows),
+        *driver_terms(inputs, scales, days_ahead, rows, usual_drivers),
     ]
     yearly = yearly_terms(inputs, scales, rows)
     monday, friday, saturday, sunday = (weekday(inputs.days[rows, None]) == day for day in (0, 4, 5, 6))
@@ -128,7 +137,7 @@ def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Feat
     likeness = [0.5 * yearly[:, :2], 0.7 * off, 0.3 * was_off, 0.3 * saturday, 0.2 * month_level]
     likeness.append(0.08 * (with_slots(latest, 6) - level))
     if "knots" in scales:
-        weather = WeatherTerms(inputs, scales, days_ahead, rows)
+        weather = WeatherTerms(inputs, scales, days_ahead, rows, usual_temperature)
         lags += weather.lags()
         by_day += weather.by_day(yearly[:, :2])
         by_slot += weather.by_slot(off, was_off, yearly[:, :4])
@@ -158,9 +167,7 @@ def calendar_terms(inputs: Inputs, scales: State, rows: Ints, lead: int) -> list
     summer_time = inputs.calendar.is_summer_time(days[:, 0])[:, None]
     workday = ~np.isin(weekday(days), inputs.calendar.weekend)
     day_of_week = weekday(days[here]) == np.arange(7)
-    # Days from 28 December, the middle of the lull between Christmas and the New Year.
-    new_year = (days + 183).astype("datetime64[Y]").astype("datetime64[D]")
-    from_lull = np.abs((days - new_year).astype(np.int64) + 4)
+    from_lull = np.abs(days_from_lull(days))
     lull, around_lull = (from_lull <= 5) & workday, np.clip((15 - from_lull) / 10, 0, 1)
     before, today, after, working = holiday[here - 1], holiday[here], holiday[here + 1], workday[here]
     return [

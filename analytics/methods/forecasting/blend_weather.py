@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.arrays import Ints
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
+from analytics.arrays import Ints, Mask
+from analytics.methods.forecasting.inputs import USUAL_WEATHER_DAYS, Inputs
 from analytics.methods.forecasting.model import State
-from analytics.methods.forecasting.tables import rows_back, trailing_mean, with_slots
+from analytics.methods.forecasting.tables import rows_back, trailing_mean, whole_weeks, with_slots
 
 Floats = NDArray[Any]  # single precision where that is quicker, so not only float64
 
@@ -19,24 +19,35 @@ DRIVER_KNOTS = (-0.5, 0.5, 1.5)
 
 
 class WeatherTerms:
-    """Temperatures in tens of °C: of the target day as expected, and of earlier days as they were."""
+    """Temperatures in tens of °C: of the target day as expected, and of earlier days as they were.
 
-    def __init__(self, inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> None:
+    The rows marked `usual` expect the last two weeks' temperatures instead.
+    """
+
+    def __init__(
+        self, inputs: Inputs, scales: State, days_ahead: int, rows: Ints, usual: Mask | None = None
+    ) -> None:
         assert inputs.temperature is not None
         assert inputs.expected is not None
         self.fine, self.coarse = np.split((scales["knots"] / 10).astype(np.float32), [len(FINE_KNOTS)])
         self.rows, self.lead = rows, inputs.lead(days_ahead)
         self.past: Floats = (inputs.temperature / 10).astype(np.float32)
         expected = (inputs.expected / 10).astype(np.float32)
-        self.now = expected[days_ahead - 1, rows]
-        eve = expected[days_ahead - 2] if days_ahead > 1 else self.past
-        self.run_up = [self.back(3), self.back(2), rows_back(eve, rows, 1)]
+
+        def on_the_way(offset: int) -> Floats:
+            """The day `offset` days after each row, as it was known when the row was forecast."""
+            days = np.clip(rows + offset, 0, len(inputs.days) - 1)
+            if days_ahead + offset < 1:
+                return self.past[days]
+            return _or_usual(expected[days_ahead + offset - 1, days], usual, self.past, inputs)
+
+        *self.run_up, self.now = (on_the_way(offset) for offset in range(-3, 1))
+        self.week = whole_weeks(days_ahead)
         self.quick, self.slow, self.slowest = (felt([*self.run_up, self.now], hours) for hours in (3, 14, 60))
         self.night_after = None
-        if days_ahead < len(DAYS_AHEAD):
+        if days_ahead == 1:
             # It tells how warm and humid the evening stays, which a daily high and low do not.
-            after = expected[days_ahead, np.minimum(rows + 1, len(inputs.days) - 1)]
-            self.night_after = with_slots(after, 3)[:, :1]
+            self.night_after = with_slots(on_the_way(1), 3)[:, :1]
         self.then = self.back(self.lead)
         self.then_quick, self.then_slow = self.felt_back(self.lead, 3), self.felt_back(self.lead, 14)
 
@@ -81,7 +92,7 @@ class WeatherTerms:
         fine = (self.now, self.quick, self.slow, self.then_quick)
         coarse: list[tuple[Floats, Floats | float]] = [(self.then, 1), (self.then_slow, 1)]
         coarse += [(self.quick, off / 2), (self.then_quick, was_off / 2)]
-        coarse += [(self.felt_back(days, 3), 0.5) for days in (self.lead + 1, 7)]
+        coarse += [(self.felt_back(days, 3), 0.5) for days in (self.lead + 1, self.week)]
         swings = (
             self.quick - self.slowest,
             self.quick - self.then_quick,
@@ -111,18 +122,26 @@ class WeatherTerms:
         ]
 
 
+def _or_usual(coming: Floats, usual: Mask | None, table: Floats, inputs: Inputs) -> Floats:
+    if usual is not None:
+        coming[usual] = table[: -inputs.horizon][-USUAL_WEATHER_DAYS:].mean(axis=0)
+    return coming
+
+
 def driver_scales(inputs: Inputs) -> State:
     """Each driver's mean and spread. One that has not varied yet gets a spread that silences it."""
     return {
         f"drivers_{ahead}": np.array(
             [[table.mean(), table.std() if np.ptp(table) else 1e30] for table in tables]
         )
-        for ahead, tables in zip(DAYS_AHEAD, inputs.drivers, strict=True)
+        for ahead, tables in zip(inputs.days_ahead, inputs.drivers, strict=False)
         if tables
     }
 
 
-def driver_terms(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> list[Floats]:
+def driver_terms(
+    inputs: Inputs, scales: State, days_ahead: int, rows: Ints, usual: Mask | None = None
+) -> list[Floats]:
     """Irradiance, wind speed and the like: how the target day, and the last known one, differ from last week."""
     lead, terms = inputs.lead(days_ahead), []
     for table, (mean, spread) in zip(
@@ -131,7 +150,10 @@ def driver_terms(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> 
         scaled = (table - mean) / spread
         for curve in (scaled, *(np.maximum(scaled - knot, 0) for knot in DRIVER_KNOTS)):
             lately = rows_back(trailing_mean(curve, 7), rows, lead)
-            terms += [curve[rows] - lately, rows_back(curve, rows, lead) - lately]
+            terms += [
+                _or_usual(curve[rows], usual, curve, inputs) - lately,
+                rows_back(curve, rows, lead) - lately,
+            ]
     return terms
 
 

@@ -35,6 +35,12 @@ def days_apart_in_year(days: Days, other: np.datetime64) -> Floats:
     return np.minimum(apart, YEAR_DAYS - apart)
 
 
+def days_from_lull(days: Days) -> Ints:
+    """Days after the nearest 28 December, the middle of the lull between Christmas and the New Year."""
+    new_year = (days + 183).astype("datetime64[Y]").astype("datetime64[D]")
+    return (days - new_year).astype(np.int64) + 4
+
+
 @dataclass(frozen=True)
 class Calendar:
     """Public holidays of a country or region (`US`, `AU-NSW`), the user's own dates, and the time zone."""

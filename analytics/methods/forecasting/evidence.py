@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import cached_property, reduce
 
 import numpy as np
 
-from analytics.arrays import Days, Floats, Mask
+from analytics.arrays import Days, Floats
+from analytics.days import DAY, day_start, local_day
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting import weather
 from analytics.methods.forecasting.calendar import Calendar
@@ -16,22 +17,38 @@ from analytics.methods.forecasting.inputs import (
     ESTIMATED,
     FORECAST,
     LATEST_DAYS,
+    NO_WEATHER,
     OBSERVED,
     Inputs,
     Situation,
 )
-from analytics.methods.forecasting.tables import mostly_known, on_days, slots_for
+from analytics.methods.forecasting.tables import empty_days, known_mean, mostly_known, on_days, slots_for
 from analytics.methods.forecasting.weather import Station
 from analytics.methods.quality import LevelShift, level_shifts, suspect_mask
-from analytics.readings import Readings
+from analytics.readings import Readings, to_datetime64, to_local
+
+SURPRISE_HOURS = 8
+"""How long the weather stays off its forecast, once it is seen to be."""
+
+
+def horizon_of(days: int, *, within_day: bool = False) -> int:
+    """The days after `as_of` whose weather an issue of `days` days reads.
+
+    The first day's forecast reads the night after it, so they are at least two.
+    """
+    return max(len(DAYS_AHEAD), days + within_day)
 
 
 @dataclass(frozen=True)
 class WeatherTables:
-    """One quantity by day and slot: as observed, and in `forecast[k]` as forecast k + 1 days before."""
+    """One quantity by day and slot: as observed, and in `forecast[k]` as forecast k + 1 days before.
+
+    `today` has what was observed in the slots that are over on the day of an issue within the day.
+    """
 
     observed: Floats
     forecast: list[Floats]
+    today: Floats = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def best_known(self) -> Floats:
@@ -46,15 +63,26 @@ class WeatherTables:
     @property
     def bases(self) -> tuple[str, ...]:
         """What is known of each day to forecast."""
-        observed = mostly_known(self.observed[-len(DAYS_AHEAD) :])
-        forecast = [
-            mostly_known(table[-len(DAYS_AHEAD) :])[index] for index, table in enumerate(self.forecast)
-        ]
+        coming = np.s_[-len(self.forecast) :]
+        observed = mostly_known(self.observed[coming])
+        forecast = [mostly_known(table[coming])[index] for index, table in enumerate(self.forecast)]
+        if len(self.today):
+            forecast[0] = mostly_known(self.forecast[0][coming][:1, len(self.today) :])[0]
         return tuple(np.select([observed, np.array(forecast)], [OBSERVED, FORECAST], ESTIMATED).tolist())
 
     def as_known(self, index: int, basis: str) -> Floats:
         """Without gaps. Observations stand in for forecasts that were not kept."""
         return _or_else(self.forecast[index], self.mended) if basis == FORECAST else self.mended
+
+    def brought_up_to_date(self, expected: Floats, over: int) -> Floats:
+        """Each day with its first `over` slots as observed, and the later ones moved by the last surprise."""
+        seen, slots = self.observed[:, :over].copy(), expected.shape[1]
+        if len(self.today):
+            seen[-len(self.forecast)] = self.today
+        surprise = seen - expected[:, :over]
+        latest = np.nan_to_num(known_mean(surprise[:, -max(1, slots // 8) :], 1))
+        fading = np.exp(-np.arange(1, slots - over + 1) * 24 / slots / SURPRISE_HOURS)
+        return expected + np.hstack([np.nan_to_num(surprise), np.outer(latest, fading)])
 
 
 @dataclass(frozen=True)
@@ -63,6 +91,11 @@ class Evidence:
 
     `kind` is the series' kind, which decides what readings are suspect. `slots` overrides the day's length.
     `stations` are temperatures, and `drivers` other weather, such as irradiance and wind speed.
+    `days_ahead` is the number of days to forecast.
+
+    With `issued_at`, a time on the day after `as_of`, it is everything known by then instead. The rest of that day
+    is forecast, and `days_ahead` days after it. A station's `archive[k]` then holds each past day as it was forecast
+    by that time of day, k days before.
     """
 
     as_of: date
@@ -72,6 +105,55 @@ class Evidence:
     kind: str = "load"
     slots: int | None = None
     drivers: Sequence[Station] = ()
+    days_ahead: int = len(DAYS_AHEAD)
+    issued_at: datetime | None = None
+
+    def __post_init__(self) -> None:
+        if self.issued_at and local_day(self.issued_at, self.readings.zone) != self.as_of + DAY:
+            raise ValueError(f"issued_at is {self.issued_at}, and must lie on the day after {self.as_of}")
+
+    def to_learn_for(self, situation: Situation) -> "Evidence":
+        """The same whole days, in the slots and with the horizon that `situation` has."""
+        stations, drivers = (
+            [replace(one, coming=None) for one in some] for some in (self.stations, self.drivers)
+        )
+        return Evidence(
+            self.as_of,
+            self.readings,
+            self.calendar,
+            stations,
+            self.kind,
+            situation.slots,
+            drivers,
+            situation.horizon,
+        )
+
+    @property
+    def horizon(self) -> int:
+        return horizon_of(self.days_ahead, within_day=self.issued_at is not None)
+
+    @property
+    def last_day(self) -> date:
+        """The last day to forecast."""
+        return self.as_of + DAY * (self.days_ahead + (self.issued_at is not None))
+
+    @cached_property
+    def issue_slot(self) -> int:
+        """How many slots of the day after `as_of` are over at the issue."""
+        if self.issued_at is None:
+            return 0
+        clock = to_local(np.array([to_datetime64(self.issued_at)]), self.readings.zone)[0]
+        return int((clock - np.datetime64(self.as_of + DAY)) * self.values.shape[1] // np.timedelta64(1, "D"))
+
+    @cached_property
+    def today(self) -> Floats:
+        """The sound readings of those slots, NaN where there is none."""
+        if self.issued_at is None:
+            return np.empty(0)
+        start = day_start(self.days[0].item(), self.readings.zone)
+        known = self.readings.between(start, self.issued_at - self.readings.resolution + timedelta(seconds=1))
+        sound = replace(known, values=np.where(suspect_mask(known, kind=self.kind), np.nan, known.values))
+        return on_days(sound, self.days, self.values.shape[1])[-self.horizon, : self.issue_slot]
 
     @cached_property
     def days(self) -> Days:
@@ -80,7 +162,7 @@ class Evidence:
         if not len(known):
             raise NotEnoughDataError(f"there are no readings in the weeks up to {self.as_of}")
         first = self._past.local_times[known[0]].astype("datetime64[D]")
-        return np.arange(first, np.datetime64(self.as_of) + 1 + len(DAYS_AHEAD))
+        return np.arange(first, np.datetime64(self.as_of) + 1 + self.horizon)
 
     @cached_property
     def _past(self) -> Readings:
@@ -107,7 +189,7 @@ class Evidence:
     def as_reported(self) -> Inputs:
         """Every reading, at its own resolution."""
         table = on_days(self._past, self.days, self.readings.per_day)
-        return Inputs(self.days, table, self.calendar, _days_since_last(mostly_known(table)))
+        return Inputs(self.days, table, self.calendar, self._days_since_last(table), horizon=self.horizon)
 
     @cached_property
     def temperature(self) -> WeatherTables:
@@ -122,19 +204,39 @@ class Evidence:
             return weather.temperature_table(readings, self.days, self.values.shape[1], self.readings.zone)
 
         coming = table([station.coming for station in stations])
-        archives = [table([station.archive[ahead - 1] for station in stations]) for ahead in DAYS_AHEAD]
-        return WeatherTables(
-            table([station.observed for station in stations]),
-            [_or_else(coming, archive) for archive in archives],
-        )
+        archives = [
+            table([station.as_forecast(index) for station in stations]) for index in range(self.horizon)
+        ]
+        observed = table([station.observed for station in stations])
+        today = observed[-self.horizon, : self.issue_slot].copy()
+        if self.issued_at and empty_days(observed[1 - self.horizon :]).all():
+            # The hours so far are not the day's weather, as they are where the days ahead were observed too.
+            observed[-self.horizon] = np.nan
+        forecasts = [_or_else(coming, archive) for archive in archives]
+        if self.issue_slot and not np.isnan(coming[-self.horizon]).all():
+            over = forecasts[0][-self.horizon, : self.issue_slot]
+            over[:] = _or_else(over, today)
+        return WeatherTables(observed, forecasts, today)
+
+    def _days_since_last(self, table: Floats) -> int:
+        """Days from the last known day to the cut-off; all of them if none is known."""
+        past = mostly_known(table[: -self.horizon])
+        return int(np.argmax(past[::-1])) if past.any() else len(past)
 
     def situation(self) -> Situation:
-        slots, late_days = self.values.shape[1], _days_since_last(mostly_known(self.values))
-        plain = Situation(slots, late_days, driver_bases=tuple(driver.bases for driver in self._drivers))
+        plain = Situation(
+            self.values.shape[1],
+            self._days_since_last(self.values),
+            (NO_WEATHER,) * self.horizon,
+            driver_bases=tuple(driver.bases for driver in self._drivers),
+            issue_slot=self.issue_slot,
+        )
+        if not self.stations:
+            return plain
         known, bases = self.temperature.best_known, self.temperature.bases
         if bases[0] != ESTIMATED:
             return replace(plain, weather_bases=bases)
-        weather_late_days = _days_since_last(mostly_known(known))
+        weather_late_days = self._days_since_last(known)
         if weather_late_days > LATEST_DAYS or np.isnan(known).all():
             return plain
         return replace(plain, weather_bases=bases, weather_late_days=weather_late_days)
@@ -144,29 +246,35 @@ class Evidence:
         chosen = list(zip(self._drivers, situation.driver_bases, strict=False))
         drivers = tuple(
             [driver.as_known(index, bases[index]) for driver, bases in chosen if bases[index] != ESTIMATED]
-            for index in range(len(DAYS_AHEAD))
+            for index in range(self.horizon)
         )
         plain = Inputs(
-            self.days, self.values, self.calendar, situation.late_days, drivers=drivers, kind=self.kind
+            self.days,
+            self.values,
+            self.calendar,
+            situation.late_days,
+            drivers=drivers,
+            kind=self.kind,
+            horizon=self.horizon,
         )
         if not situation.has_weather or np.isnan(self.temperature.best_known).all():
             return plain
         temperature = self.temperature.mended
         expected = np.array([self.temperature.as_known(*day) for day in enumerate(situation.weather_bases)])
+        last_known = None
         for index, basis in enumerate(situation.weather_bases):
             if basis == ESTIMATED:
                 known, lead = temperature, index + 1 + situation.weather_late_days
-                if index > 0 and situation.weather_bases[index - 1] != ESTIMATED:
-                    known, lead = expected[index - 1], 1
+                if last_known is not None:
+                    known, lead = expected[last_known], index - last_known
                 expected[index, lead:] = weather.estimate(known, lead)[:-lead]
+            else:
+                last_known = index
+            if index == 0 and situation.issue_slot:
+                expected[0] = self.temperature.brought_up_to_date(expected[0], situation.issue_slot)
+                last_known = 0
         return replace(plain, temperature=temperature, expected=expected)
 
 
 def _or_else(table: Floats, other: Floats) -> Floats:
     return np.where(np.isnan(table), other, table)
-
-
-def _days_since_last(known: Mask) -> int:
-    """Days from the last known day to the cut-off; all of them if none is known."""
-    past = known[: -len(DAYS_AHEAD)]
-    return int(np.argmax(past[::-1])) if past.any() else len(past)

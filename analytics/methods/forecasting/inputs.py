@@ -11,9 +11,14 @@ from analytics.methods.forecasting.calendar import Calendar
 from analytics.methods.forecasting.tables import fill_gaps, mostly_known
 
 DAYS_AHEAD = (1, 2)
+"""The days forecast unless more or fewer are asked for."""
+MOST_DAYS = 7
+REFIT_DAYS = 14
 RECENT_DAYS = 63
 LATEST_DAYS = 7
 """Readings or temperatures older than this no longer say much about tomorrow."""
+USUAL_WEATHER_DAYS = 14
+"""A forecast's weather drivers say how its weather differs from that of these last days."""
 
 OBSERVED, FORECAST, ESTIMATED, NO_WEATHER = "observed", "forecast", "estimated", "none"
 
@@ -23,6 +28,7 @@ class Situation:
     """How stale the data is and what weather is at hand. A model is fitted for the situation it will meet.
 
     `weather_bases` are the temperature's. `driver_bases` has the like for each other weather series.
+    Both have one entry for each day ahead. `issue_slot` counts the slots of the first that are over at the issue.
     """
 
     slots: int
@@ -30,6 +36,11 @@ class Situation:
     weather_bases: tuple[str, ...] = (NO_WEATHER,) * len(DAYS_AHEAD)
     weather_late_days: int = 0
     driver_bases: tuple[tuple[str, ...], ...] = ()
+    issue_slot: int = 0
+
+    @property
+    def horizon(self) -> int:
+        return len(self.weather_bases)
 
     @property
     def has_weather(self) -> bool:
@@ -46,12 +57,12 @@ class Situation:
         return tuple(next((one for one in (OBSERVED, FORECAST) if one in day), ESTIMATED) for day in by_day)
 
     def without_weather(self) -> "Situation":
-        return Situation(self.slots, self.late_days)
+        return Situation(self.slots, self.late_days, (NO_WEATHER,) * self.horizon, issue_slot=self.issue_slot)
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Tables of shape (days, slots). The last two days are the ones to forecast.
+    """Tables of shape (days, slots). The last `horizon` days are the ones to forecast.
 
     `values` is NaN in gaps and after the cut-off. `temperature` has no gaps, and `expected[k]` is each day's
     temperature as it was expected k + 1 days earlier. Both are None without weather. `drivers[k]` holds such a
@@ -66,6 +77,11 @@ class Inputs:
     expected: Floats | None = None
     drivers: tuple[Sequence[Floats], ...] = ((),) * len(DAYS_AHEAD)
     kind: str = "load"
+    horizon: int = len(DAYS_AHEAD)
+
+    @property
+    def days_ahead(self) -> range:
+        return range(1, self.horizon + 1)
 
     @property
     def slots(self) -> int:
@@ -86,7 +102,7 @@ class Inputs:
 
     def target_row(self, days_ahead: int) -> Ints:
         """The row of the day to forecast, as an array of one."""
-        return np.array([len(self.days) - len(DAYS_AHEAD) - 1 + days_ahead])
+        return np.array([len(self.days) - self.horizon - 1 + days_ahead])
 
     def training_rows(self, days_ahead: int) -> Ints:
         """The days that have readings, as has the day from which each would have been forecast."""

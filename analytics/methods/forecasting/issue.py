@@ -1,19 +1,19 @@
 """Issue a forecast with the model asked for, or with a simpler one and the reason why."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
 
 from analytics.arrays import Floats
-from analytics.days import DAY
+from analytics.days import DAY, day_end
 from analytics.errors import NotEnoughDataError
-from analytics.methods.forecasting import bands
+from analytics.methods.forecasting import bands, updates
 from analytics.methods.forecasting.evidence import Evidence
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, LATEST_DAYS, Inputs, Situation
-from analytics.methods.forecasting.model import Model, State
+from analytics.methods.forecasting.model import DRIVERS, Model, State
 from analytics.methods.forecasting.registry import model_named
 from analytics.methods.forecasting.tables import at_intervals, empty_days, intervals_of
 from analytics.methods.quality.shifts import CONFIRM_DAYS
@@ -31,6 +31,8 @@ class Forecast:
     """One value for each of the night's `intervals`.
 
     `note` says what was amiss with the data, and why `model_used` is not `model`.
+    `quantiles` are by level, in rising order. `drivers` are by name and add up to `value`; a model that cannot
+    tell them apart has none. `temperature` is what the model took it to be, in °C.
     """
 
     model: str
@@ -41,11 +43,14 @@ class Forecast:
     p10: Floats
     p90: Floats
     regression: Floats | None
+    quantiles: dict[float, Floats] = field(default_factory=dict)
+    drivers: dict[str, Floats] = field(default_factory=dict)
+    temperature: Floats | None = None
 
 
 def train(model: Model, evidence: Evidence, situation: Situation) -> State:
     """Fit a model and its band. Where the history does not allow it, the state is a `refusal`."""
-    evidence = replace(evidence, slots=situation.slots)
+    evidence = evidence.to_learn_for(situation)
     try:
         inputs = evidence.inputs(situation)
     except NotEnoughDataError as error:
@@ -62,7 +67,7 @@ def train(model: Model, evidence: Evidence, situation: Situation) -> State:
                 "for_weather": np.array(1)
             }
         inputs = with_weather
-    return _fit_with_band(model, inputs)
+    return _fit_with_band(model, inputs, situation)
 
 
 def refusal(reason: str) -> State:
@@ -73,26 +78,31 @@ def _shortage(model: Model, inputs: Inputs) -> str | None:
     days = inputs.usable.sum()
     if days < model.fewest_days:
         return f"only {_days(days)} of readings, and {model.name} needs {model.fewest_days}"
-    if min(len(inputs.training_rows(ahead)) for ahead in DAYS_AHEAD) < model.fewest_days // 2:
+    if min(len(inputs.training_rows(ahead)) for ahead in inputs.days_ahead) < model.fewest_days // 2:
         return f"too many gaps for {model.name}"
     return None
 
 
-def _fit_with_band(model: Model, inputs: Inputs) -> State:
+def _fit_with_band(model: Model, inputs: Inputs, situation: Situation) -> State:
     fit = model.fit(inputs)
-    return fit.state | {
-        "band": bands.calibrate(inputs, fit.trials),
-        "lowest": np.array([np.nanmin(inputs.values)]),
-    }
+    state = fit.state | {"lowest": np.array([np.nanmin(inputs.values)])}
+    if situation.issue_slot and not model.as_reported:
+        # Which of the day's readings will have come is not known yet, so the errors themselves are kept.
+        return state | {"errors": bands.telling_errors(inputs, fit.trials).astype(np.float32)}
+    return state | {"band": bands.calibrate(inputs, fit.trials)}
 
 
 @dataclass(frozen=True)
 class Night:
-    """One series' forecasts as of one day. `recent` holds the last `RECENT_DAYS`."""
+    """One series' forecasts as of one day. `recent` holds the last `RECENT_DAYS`.
+
+    `quantiles` are the levels wanted besides p10 and p90.
+    """
 
     recent: Evidence
     refit_day: date
     fitter: Fitter
+    quantiles: Sequence[float] = ()
 
     @cached_property
     def situation(self) -> Situation:
@@ -100,30 +110,55 @@ class Night:
 
     @cached_property
     def intervals(self) -> Readings:
-        """The intervals of the two days forecast, without values."""
-        return intervals_of(
-            self.recent.as_of + DAY, self.recent.as_of + DAY * len(DAYS_AHEAD), self.recent.readings
-        )
+        """The intervals forecast, without values."""
+        recent = self.recent
+        whole_days = intervals_of(recent.as_of + DAY, recent.last_day, recent.readings)
+        if recent.issued_at is None:
+            return whole_days
+        return whole_days.between(recent.issued_at, day_end(recent.last_day, whole_days.zone))
 
     @property
     def weather_bases(self) -> tuple[str, ...]:
-        return self.situation.shown_bases
+        """One for each day from the one after `as_of` to the last one forecast."""
+        return self.situation.shown_bases[: (self.recent.last_day - self.recent.as_of).days]
 
     @cached_property
     def _inputs(self) -> Inputs:
         return self.recent.inputs(self.situation)
 
+    def issue_all(self, names: Sequence[str]) -> list[Forecast]:
+        return [self.issue(name) for name in names]
+
     def issue(self, name: str) -> Forecast:
         model, state, inputs, reasons = self._first_that_can_run(model_named(name))
         prediction = model.predict(state, inputs)
+        table, offsets = prediction.value, state.get("band")
+        if offsets is None:
+            table, errors = updates.corrected(table, state["errors"], self.recent.today, bands.scale(inputs))
+            offsets = bands.offsets_of(errors)
+            if np.isnan(self.recent.today).all():
+                reasons.append("no reading of the day had come yet")
+        levels = sorted({*bands.BAND, *self.quantiles})
         # What has never been negative is not forecast to be.
         floor = 0 if min(state["lowest"][0], np.nanmin(inputs.values)) >= 0 else -np.inf
-        tables = (prediction.value, *bands.band(state["band"], inputs, prediction.value))
-        value, p10, p90 = (self._at_intervals(np.maximum(table, floor)) for table in tables)
-        regression = None if prediction.regression is None else self._at_intervals(prediction.regression)
-        note = "; ".join(dict.fromkeys([*self._data_notes(model, inputs), *reasons])) or None
-        used_weather = inputs.temperature is not None or any(inputs.drivers)
-        return Forecast(name, model.name, note, used_weather, value, p10, p90, regression)
+        tables = np.maximum([table, *bands.quantiles(offsets, inputs, table, levels)], floor)
+        value, *curves = self._at_intervals(tables)
+        by_level = dict(zip(levels, curves, strict=True))
+        drivers = [] if prediction.drivers is None else list(self._at_intervals(prediction.drivers))
+        expected = None if inputs.expected is None else inputs.expected[:, -inputs.horizon :].diagonal().T
+        return Forecast(
+            name,
+            model.name,
+            note="; ".join(dict.fromkeys([*self._data_notes(model, inputs), *reasons])) or None,
+            used_weather=inputs.temperature is not None or any(inputs.drivers),
+            value=value,
+            p10=by_level[0.1],
+            p90=by_level[0.9],
+            regression=None if prediction.regression is None else self._at_intervals(prediction.regression),
+            quantiles={level: by_level[level] for level in sorted(self.quantiles)},
+            drivers=dict(zip(DRIVERS, [*drivers, value - sum(drivers)], strict=True)) if drivers else {},
+            temperature=None if expected is None else self._at_intervals(expected),
+        )
 
     def _at_intervals(self, table: Floats) -> Floats:
         return at_intervals(table, self.recent.as_of + DAY, self.intervals)
@@ -150,7 +185,7 @@ class Night:
         inputs = (
             self.recent.as_reported if model.as_reported else self._inputs_for(situation.without_weather())
         )
-        return model, _fit_with_band(model, inputs), inputs, reasons
+        return model, _fit_with_band(model, inputs, situation), inputs, reasons
 
     def _inputs_for(self, situation: Situation) -> Inputs:
         return self._inputs if situation == self.situation else self.recent.inputs(situation)
@@ -170,7 +205,7 @@ class Night:
     def _fitted(self, model: Model, situation: Situation) -> State:
         """The refit day's model, or tonight's if the series is young or its level has shifted since."""
         unsettled = self.refit_day - timedelta(days=CONFIRM_DAYS)
-        if len(self._inputs.days) > YOUNG_DAYS and all(
+        if len(self._inputs.days) - self._inputs.horizon + len(DAYS_AHEAD) > YOUNG_DAYS and all(
             shift.day <= unsettled for shift in self.recent.shifts
         ):
             state = self.fitter(model, situation, self.refit_day)
@@ -187,7 +222,7 @@ class Night:
             notes.append(f"readings are {_days(late)} {cause}, so the forecast starts from older ones")
         if model.as_reported:
             return notes
-        if gaps := np.isnan(inputs.values[-len(DAYS_AHEAD) - 1 - late]).mean():
+        if gaps := np.isnan(inputs.values[-inputs.horizon - 1 - late]).mean():
             notes.append(f"{gaps:.0%} of the last day was missing or suspect, and was filled in")
         shifts = self.recent.shifts
         return notes + [f"readings before {shift.day} were scaled by {shift.ratio:.2f}" for shift in shifts]

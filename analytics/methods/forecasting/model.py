@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytics.arrays import Floats, Ints
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
+from analytics.methods.forecasting.inputs import Inputs
 
 State = dict[str, NDArray[Any]]
 """A fitted model as named arrays, which can be stored without pickling."""
+
+DRIVERS = ("recent level", "calendar", "temperature", "other weather", "rest")
 
 Learn = Callable[[Inputs, int, Ints], State]
 Apply = Callable[[State, Inputs, int, Ints], Floats]
@@ -20,8 +22,8 @@ Apply = Callable[[State, Inputs, int, Ints], Floats]
 
 @dataclass(frozen=True)
 class Fit:
-    """`trials`, of shape (2, days, slots), are forecasts of past days that the parameters behind each
-    did not see, one and two days ahead; NaN where none was made. The p10-p90 band comes from their errors.
+    """`trials`, of shape (horizon, days, slots), are forecasts of past days that the parameters behind each
+    did not see, by days ahead; NaN where none was made. The quantiles come from their errors.
     """
 
     state: State
@@ -30,10 +32,14 @@ class Fit:
 
 @dataclass(frozen=True)
 class Prediction:
-    """`value` has shape (2, slots). Two-stage models also give their first stage, `regression`."""
+    """`value` has shape (horizon, slots). Two-stage models also give their first stage, `regression`.
+
+    `drivers` has a table like `value` for each of `DRIVERS` but the last, which is whatever they leave.
+    """
 
     value: Floats
     regression: Floats | None = None
+    drivers: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Model:
 
 
 def no_trials(inputs: Inputs) -> Floats:
-    return np.full((len(DAYS_AHEAD), *inputs.values.shape), np.nan)
+    return np.full((inputs.horizon, *inputs.values.shape), np.nan)
 
 
 def split_forward(rows: Ints) -> tuple[Ints, Ints]:
@@ -74,7 +80,7 @@ def fit_each_day_ahead(
     """A part for each day ahead, tried on the latest days by a fit that has not seen them."""
     state: State = {}
     trials = no_trials(inputs)
-    for index, ahead in enumerate(DAYS_AHEAD):
+    for index, ahead in enumerate(inputs.days_ahead):
         rows = rows_of(inputs, ahead)
         earlier, later = split_forward(rows)
         trials[index, later] = apply(learn(inputs, ahead, earlier), inputs, ahead, later)
@@ -83,7 +89,7 @@ def fit_each_day_ahead(
 
 
 def predict_each_day_ahead(state: State, inputs: Inputs, apply: Apply) -> Prediction:
-    days = [apply(part(ahead, state), inputs, ahead, inputs.target_row(ahead)) for ahead in DAYS_AHEAD]
+    days = [apply(part(ahead, state), inputs, ahead, inputs.target_row(ahead)) for ahead in inputs.days_ahead]
     return Prediction(np.vstack(days))
 
 

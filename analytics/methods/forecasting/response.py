@@ -104,7 +104,7 @@ def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Resp
     """Fit business days and other days apart, on the first row of (variants, days) mean `temperatures`."""
     business = inputs.calendar.is_business_day(inputs.days)
     kinds = inputs.calendar.day_kinds(inputs.days)
-    months = (month(inputs.days[-3:-2]) + np.arange(MONTHS_SERVED)) % 12
+    months = (month(inputs.days[inputs.target_row(0)]) + np.arange(MONTHS_SERVED)) % 12
     seen = temperatures[0, inputs.usable]
     grid = np.linspace(seen.min(), seen.max() + 1e-6, TEMPERATURE_STEPS if np.ptp(seen) else 2)
     table = np.zeros((MONTHS_SERVED, HOLIDAY + 1, len(grid), inputs.slots), np.float32)
@@ -127,9 +127,21 @@ def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Resp
 
 def respond(state: State, calendar: Calendar, days: Days, temperatures: Floats) -> Floats:
     """The profiles of `days` at these daily mean temperatures."""
+    return _look_up(
+        state, days, np.where(calendar.holiday_ids(days) > 0, HOLIDAY, weekday(days)), temperatures
+    )
+
+
+def average_day(state: State, days: Days, temperature: float) -> Floats:
+    """For each of `days`, the mean profile of the seven days of the week in its month."""
+    week = np.tile(np.arange(7), len(days))
+    profiles = _look_up(state, np.repeat(days, 7), week, np.full(len(week), temperature))
+    return profiles.reshape(len(days), 7, -1).mean(axis=1)
+
+
+def _look_up(state: State, days: Days, columns: Ints, temperatures: Floats) -> Floats:
     table, grid = state["table"], state["grid"]
     months = np.clip((month(days) - state["first_month"] + 4) % 12 - 4, 0, MONTHS_SERVED - 1)
-    columns = np.where(calendar.holiday_ids(days) > 0, HOLIDAY, weekday(days))
     place = np.interp(temperatures, grid, np.arange(len(grid)))
     cooler = np.minimum(place.astype(int), len(grid) - 2)
     share = (place - cooler)[:, None]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
+from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import Fit, Model, Prediction, State, no_trials
 from analytics.methods.forecasting.tables import known_mean, known_median, rows_back, whole_weeks
 
@@ -52,13 +52,15 @@ def constant(inputs: Inputs, rows: Ints, lead: int) -> Floats:
 def _model(name: str, rule: Rule, *, as_reported: bool) -> Model:
     def fit(inputs: Inputs) -> Fit:
         trials = no_trials(inputs)
-        for index, ahead in enumerate(DAYS_AHEAD):
+        for index, ahead in enumerate(inputs.days_ahead):
             rows = inputs.training_rows(ahead)
             trials[index, rows] = rule(inputs, rows, inputs.lead(ahead))
         return Fit({}, trials)
 
     def predict(state: State, inputs: Inputs) -> Prediction:
-        return Prediction(np.vstack([rule(inputs, inputs.target_row(k), inputs.lead(k)) for k in DAYS_AHEAD]))
+        return Prediction(
+            np.vstack([rule(inputs, inputs.target_row(k), inputs.lead(k)) for k in inputs.days_ahead])
+        )
 
     return Model(name, fit, predict, train_days=0, fewest_days=0, as_reported=as_reported, uses_weather=False)
 

@@ -37,6 +37,9 @@ class Station:
     coming: Readings | None = None
     archive: tuple[Readings | None, ...] = (None, None)
 
+    def as_forecast(self, index: int) -> Readings | None:
+        return self.archive[index] if index < len(self.archive) else None
+
 
 def without_faults(station: Readings, *, is_temperature: bool = True) -> Readings:
     """Codes for "missing", such as -999, become gaps. Real cold snaps and heat bursts must stay."""
