@@ -48,6 +48,7 @@ def test_a_statement_is_a_batch_with_the_same_bookkeeping_as_a_file(feeder):
         ("('other', '2024-01-15 01:00Z', 1)", "no such series"),
         ("('feeder', '2024-01-15 01:00Z', 'Infinity')", "infinite"),
         ("('feeder', '2024-01-15 00:00Z', 2)", "overlaps"),
+        ("('feeder', '2024-01-15 01:00Z', 1e200)", "no measurement"),
         ("('feeder', '2024-01-15 03:20Z', 2)", "between the series' regular stamps"),
     ],
 )
@@ -63,3 +64,20 @@ def test_create_series_knows_every_kind_and_does_not_redefine(feeder):
     feeder.rows("CALL load.create_series('feeder', 'load', 'kW', 'Europe/Oslo')")
     with pytest.raises(psycopg.errors.RaiseException, match="exists already"):
         feeder.rows("CALL load.create_series('feeder', 'load', 'MW', 'Europe/Oslo')")
+
+
+@pytest.mark.parametrize("nothing", ["NULL", "'NaN'"])
+def test_writing_nothing_removes_a_reading_and_can_be_undone(feeder, nothing):
+    feeder.run("quality", day="2024-01-13")
+    insert(feeder, f"('feeder', '2024-01-13 05:00Z', {nothing})")
+    assert len(stored(feeder, "feeder")) == 71
+    assert feeder.rows("SELECT old_value, current_value FROM bi.corrections") == [(CLEAN.iloc[29], None)]
+    assert feeder.value("SELECT status FROM bi.job_runs") == "stale"
+    feeder.cli("ingest", "undo", feeder.value("SELECT batch FROM bi.batches WHERE corrected = 1"))
+    assert_same(stored(feeder, "feeder"), CLEAN)
+
+
+@pytest.mark.parametrize("statement", ["DELETE FROM {}", "UPDATE {} SET value = 1", "TRUNCATE {}"])
+def test_other_statements_say_what_to_do(feeder, statement):
+    with pytest.raises(psycopg.errors.RaiseException, match="To remove one, INSERT NULL"):
+        feeder.rows(statement.format("load.readings"))

@@ -1,4 +1,4 @@
-"""The five rules, on a small job of the tests' own."""
+"""The rules of the engine, on a small job of the tests' own."""
 
 import random
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +10,7 @@ import pytest
 from analytics.days import days_between
 from analytics.errors import UsageError
 from analytics.registry import JOBS, JobEntry
-from tests.jobs import probe
+from tests.engine import probe
 from tests.site import simulated_load
 
 ROWS = "SELECT name, as_of, intervals, mean, fitted FROM probe JOIN subjects ON id = subject_id ORDER BY 1, 2"

@@ -1,0 +1,89 @@
+"""Run the ledger's state machine at length, then once with each of the faults that it must catch.
+
+python -m benchmarks.ledger_faults [--examples 60]
+"""
+
+import argparse
+from contextlib import ExitStack
+from unittest import mock
+
+from hypothesis import HealthCheck, Phase, Verbosity, settings
+from hypothesis.stateful import run_state_machine_as_test
+
+from analytics.engine import fingerprints, history, source, subject_settings
+from analytics.jobs import forecast
+from analytics.store import commit, inputs
+from benchmarks.scratch import scratch_server
+from tests.engine.ledger_machine import LedgerMachine
+
+_CHANGED_SINCE, _TAKE_MARK = inputs.Inputs.changed_since, inputs.take_mark
+
+
+def _one_era(connection):
+    return _TAKE_MARK(connection)._replace(era=None)
+
+
+FAULTS = {
+    "a unit is checked against too old a revision": [
+        (inputs.Inputs, "changed_since", lambda self, connection, _: _CHANGED_SINCE(self, connection, 0))
+    ],
+    "a new station makes nothing stale": [(history, "kind_fact", lambda kind: 0)],
+    "a named series that comes later makes nothing stale": [(history, "name_fact", lambda name: 0)],
+    "results that change during a unit go unseen": [(inputs.ResultsRead, "version", lambda *_: None)],
+    "settings count by their spelling": [(fingerprints, "_meaning", lambda model, values: values)],
+    "a change of settings makes nothing stale": [
+        (subject_settings, "mark_settings_changed", lambda *_: None)
+    ],
+    "a replaced issue is lost": [(forecast, "JOB", forecast.Job(**vars(forecast.JOB) | {"archived": ()}))],
+    "a restore during a unit goes unseen": [
+        (commit, "take_mark", _one_era),
+        (source, "take_mark", _one_era),
+    ],
+}
+
+
+def first_failure(scratch, examples):
+    """The number of the first example that fails, or None."""
+    tried = 0
+
+    def machine():
+        nonlocal tried
+        tried += 1
+        return LedgerMachine(scratch.site)
+
+    chosen = settings(
+        derandomize=True,
+        deadline=None,
+        database=None,
+        max_examples=examples,
+        stateful_step_count=12,
+        phases=[Phase.generate],
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+    )
+    try:
+        run_state_machine_as_test(machine, settings=chosen)
+    except AssertionError:
+        return tried - 1  # Hypothesis plays a failure once more
+    return None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--examples", type=int, default=60)
+    examples = parser.parse_args().examples
+    with scratch_server() as scratch:
+        for name, patches in {**FAULTS, "no fault": []}.items():
+            with ExitStack() as stack:
+                for owner, attribute, value in patches:
+                    stack.enter_context(mock.patch.object(owner, attribute, value))
+                failure = first_failure(scratch, examples)
+            print(
+                f"{name}: {f'caught in example {failure}' if failure else f'{examples} examples pass'}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
