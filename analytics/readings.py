@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from analytics.arrays import Floats, Ints, Times
 from analytics.days import DAY, day_start
 
-ACTUAL, ESTIMATED, SUBSTITUTED = range(3)
-"""A reading's quality, as its source flagged it."""
+ACTUAL, ESTIMATED, SUBSTITUTED, EXCLUDED = range(4)
+"""A reading's quality, as its source flagged it. EXCLUDED is never stored: a read gives it."""
 LARGEST_VALUE = 1e15
 """Nothing this large is a measurement in any unit. It is refused, and jobs skip any that is stored."""
 

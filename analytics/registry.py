@@ -45,6 +45,7 @@ class JobEntry:
     opt_in: whether it runs only when named or enabled.
     monthly: whether it is due on a month's last day only.
     options: the keys without a section that it reads.
+    reads_groups: whether redefining a group counts as a change of its settings.
     """
 
     name: str
@@ -58,6 +59,7 @@ class JobEntry:
     opt_in: bool = False
     monthly: bool = False
     options: tuple[str, ...] = ("weather", "calendar", "holidays", "load")
+    reads_groups: bool = False
 
     def load(self) -> Any:
         """The module's `JOB`, an `analytics.engine.job.Job`."""

@@ -1,8 +1,9 @@
 """What a job works on: a series, a PMU or a network."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from datetime import timedelta
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from typing import Any, Literal
 
 from analytics.errors import UsageError
@@ -21,6 +22,8 @@ class Subject:
 
     `resolution` is today's. A job takes the one in force on its day from its readings.
     `revision` grows with each change to the subject's data.
+    `settings` are today's. Where the register dates some, `timeline` has them all from each day of change.
+    `leads_totals` marks the oldest group of its zone, under which work on all its groups is filed.
     """
 
     id: int
@@ -32,6 +35,19 @@ class Subject:
     series_kind: str | None = None
     unit: str | None = None
     resolution: timedelta | None = None
+    is_group: bool = False
+    leads_totals: bool = False
+    retired_from: date | None = None
+    timeline: tuple[tuple[date, Mapping[str, Any]], ...] = ()
+
+    def on(self, day: date) -> "Subject":
+        """With the settings of that day."""
+        if not self.timeline:
+            return self
+        return replace(self, settings=next(own for first, own in reversed(self.timeline) if first <= day))
+
+    def in_service(self, day: date) -> bool:
+        return self.retired_from is None or day < self.retired_from
 
 
 def check_name(name: str) -> str:
@@ -41,3 +57,9 @@ def check_name(name: str) -> str:
             "Pass another with --name."
         )
     return name
+
+
+def can_be_added(unit: str | None, other: str | None) -> bool:
+    """The same unit, or the same kind of power with another prefix."""
+    bases = [re.sub("^[kMG](?=(W|var|VA)$)", "", own or "") for own in (unit, other)]
+    return bases[0] == bases[1]

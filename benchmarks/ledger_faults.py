@@ -10,7 +10,7 @@ from unittest import mock
 from hypothesis import HealthCheck, Phase, Verbosity, settings
 from hypothesis.stateful import run_state_machine_as_test
 
-from analytics.engine import fingerprints, history, source, subject_settings
+from analytics.engine import fingerprints, history, source
 from analytics.jobs import forecast
 from analytics.store import commit, inputs
 from benchmarks.scratch import scratch_server
@@ -31,9 +31,7 @@ FAULTS = {
     "a named series that comes later makes nothing stale": [(history, "name_fact", lambda name: 0)],
     "results that change during a unit go unseen": [(inputs.ResultsRead, "version", lambda *_: None)],
     "settings count by their spelling": [(fingerprints, "_meaning", lambda model, values: values)],
-    "a change of settings makes nothing stale": [
-        (subject_settings, "mark_settings_changed", lambda *_: None)
-    ],
+    "a change of settings makes nothing stale": [(fingerprints, "mark_settings_changed", lambda *_: None)],
     "a replaced issue is lost": [(forecast, "JOB", forecast.Job(**vars(forecast.JOB) | {"archived": ()}))],
     "a restore during a unit goes unseen": [
         (commit, "take_mark", _one_era),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from analytics.cli.output import say
-from analytics.errors import FileError
+from analytics.errors import FileError, UsageError
 
 if TYPE_CHECKING:
     from analytics.settings import Settings
@@ -26,8 +26,28 @@ def day_option(*flags: str, help: str) -> Any:
     return typer.Option(*flags, parser=_parse_day, metavar="YYYY-MM-DD", help=help)
 
 
+def parse_pairs(pairs: Iterable[str] | None) -> dict[str, str]:
+    parsed: dict[str, str] = {}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise UsageError(f'"{pair}" has no value. Write KEY=VALUE, such as calendar=US.')
+        if parsed.setdefault(key, value) != value:
+            raise UsageError(f"{key} is given twice, as {parsed[key]} and as {value}. Give one.")
+    return parsed
+
+
 Only = Annotated[
-    list[str] | None, typer.Option("--only", metavar="SUBJECT", help="Just this subject. Repeatable.")
+    list[str] | None,
+    typer.Option(
+        "--only", metavar="PATTERN", help="A subject's name, or a pattern such as 't_*'. Repeatable."
+    ),
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--where", metavar="KEY=VALUE", help="Just those with this attribute or setting. Repeatable."
+    ),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what was understood, and store nothing.")]
 

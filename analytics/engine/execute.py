@@ -85,7 +85,8 @@ class Executor:
         )
         try:
             entry = replace(
-                self._compute(source, subject, step, failure), seconds=time.perf_counter() - clock
+                self._compute(source, subject.on(step.day), step, failure),
+                seconds=time.perf_counter() - clock,
             )
             (verdict,) = commit_units(source.connection, source.mark, [entry], even_outdated=is_last_attempt)
         except Exception as error:

@@ -1,9 +1,11 @@
 """Settings as an input: which units a change of them makes stale."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -12,7 +14,14 @@ from analytics.engine.digest import digest
 from analytics.engine.options import OPTION_KEYS, SubjectOptions, section_of
 from analytics.registry import JOBS, JobEntry
 from analytics.store.database import Connection
-from analytics.store.ledger import Period, last_defaults, lock_ledger, mark_settings_changed, save_defaults
+from analytics.store.ledger import (
+    Period,
+    carry_issues_over,
+    last_defaults,
+    lock_ledger,
+    mark_settings_changed,
+    save_defaults,
+)
 from analytics.store.subjects import list_subjects
 from analytics.subjects import Subject
 
@@ -50,18 +59,55 @@ def _meaning(model: type[BaseModel], values: Values) -> Values:
         return values  # the unit will fail, and say why
 
 
-def changed_periods(
+def _changes(
     subjects: Iterable[tuple[Subject, Subject]], defaults: tuple[Values, Values]
-) -> Iterator[Period]:
-    """The units whose settings differ. Each pair is before and after."""
+) -> Iterator[tuple[Period, tuple[str, str], str]]:
+    """The units whose settings differ, with their fingerprints before and after. Each pair is before and after."""
     for pair in subjects:
-        for entry in (entry for entry in JOBS.values() if entry.subject == pair[0].kind):
-            before, after = (
-                fingerprint(entry, subject, site, observed_weather=False)
-                for subject, site in zip(pair, defaults, strict=True)
-            )
-            if before != after:
-                yield Period(pair[0].id, entry.name, date.min, date.max)
+        firsts = sorted({date.min, *(first for subject in pair for first, _ in subject.timeline)})
+        for first, until in pairwise([*firsts, date.max]):
+            old, new = (subject.on(first) for subject in pair)
+            for entry in _concerned(
+                old.kind, {**defaults[0], **old.settings}, {**defaults[1], **new.settings}
+            ):
+                before = fingerprints(entry, old, defaults[0], observed_weather=False)
+                after = fingerprint(entry, new, defaults[1], observed_weather=False)
+                if before[0] != after:
+                    yield Period(old.id, entry.name, first, until), before, after
+
+
+def _concerned(kind: str, old: Values, new: Values) -> Iterator[JobEntry]:
+    keys = {key.rpartition(".")[0] or key for key in {*old, *new} if old.get(key) != new.get(key)}
+    return (
+        job
+        for job in JOBS.values()
+        if job.subject == kind and not keys.isdisjoint([job.section, *job.options])
+    )
+
+
+@contextmanager
+def changing_settings(
+    connection: Connection,
+    subject_ids: Sequence[int],
+    defaults: Values | None = None,
+    *,
+    keep_issues: bool = False,
+) -> Iterator[None]:
+    """Around a change to these subjects' settings: makes the units that it concerns stale.
+
+    With `keep_issues` it is no reason to replace an issue.
+    """
+    before = list_subjects(connection, ids=subject_ids)
+    yield
+    after = {subject.id: subject for subject in list_subjects(connection, ids=subject_ids)}
+    site = last_defaults(connection) or defaults or {}
+    changes = list(_changes(((old, after[old.id]) for old in before), (site, site)))
+    mark_settings_changed(connection, [period for period, *_ in changes])
+    if keep_issues:
+        carry_issues_over(
+            connection,
+            [(period.subject_id, period.job, old, new) for period, olds, new in changes for old in olds],
+        )
 
 
 def adopt_defaults(connection: Connection, defaults: Values) -> None:
@@ -73,5 +119,5 @@ def adopt_defaults(connection: Connection, defaults: Values) -> None:
         lock_ledger(connection, alone=True)
         if (earlier := last_defaults(connection)) is not None:
             subjects = [(subject, subject) for subject in list_subjects(connection)]
-            mark_settings_changed(connection, list(changed_periods(subjects, (earlier, plain))))
+            mark_settings_changed(connection, [period for period, *_ in _changes(subjects, (earlier, plain))])
         save_defaults(connection, plain)

@@ -77,7 +77,7 @@ class History:
     def readings(self, series: str | None = None, *, days: int, as_reported: bool = False) -> Readings:
         """The last `days` days of the unit's series, or of another, up to the cut-off.
 
-        Estimates count as gaps, unless `as_reported` is set.
+        Estimates and excluded periods count as gaps, unless `as_reported` is set.
         The grid starts on the first day that has data, at the resolution of the latest reading.
         Raises NotEnoughDataError if there is none.
         """

@@ -4,9 +4,17 @@ from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+)
 
-from analytics.subjects import WEATHER_KINDS, Subject
+from analytics.subjects import WEATHER_KINDS, Subject, can_be_added
 
 
 def _split_commas(value: Any) -> Any:
@@ -65,6 +73,31 @@ class SubjectOptions(_Checked):
     calendar: str | None = None
     holidays: Annotated[tuple[date, ...], CommaSeparated] = ()
     load: SeriesName | None = None
+    rating: Annotated[float, Field(gt=0)] | None = None
+    peers: str | None = None
+    metered_by: str | None = None
+
+    @field_validator("peers")
+    @classmethod
+    def _check_peers(cls, name: str | None, info: ValidationInfo) -> str | None:
+        if name and (group := named_subject(name, info, "series")) and not group.is_group:
+            raise ValueError(f'"{name}" is not a group; make one with `gridnight group`')
+        return name
+
+    @field_validator("metered_by")
+    @classmethod
+    def _check_head_meter(cls, name: str | None, info: ValidationInfo) -> str | None:
+        if name and (meter := named_subject(name, info, "series")) and info.context:
+            group = info.context["subject"]
+            if not group.is_group:
+                raise ValueError(
+                    f'"{group.name}" is not a group, so it has no members to compare with a meter'
+                )
+            if meter.id == group.id or not can_be_added(meter.unit, group.unit):
+                raise ValueError(
+                    f'"{name}" is not another series that can be compared with {group.unit or "it"}'
+                )
+        return name
 
     @field_validator("weather")
     @classmethod
@@ -89,7 +122,11 @@ class SubjectOptions(_Checked):
         return usual_code(code)
 
 
-OPTION_KEYS = {"series": ("weather", "calendar", "holidays"), "pmu": (), "network": ("load",)}
+OPTION_KEYS = {
+    "series": ("weather", "calendar", "holidays", "rating", "peers", "metered_by"),
+    "pmu": (),
+    "network": ("load",),
+}
 
 
 def section_of(section: str, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -83,13 +83,16 @@ def _steps(
     left: Counter[str],
 ) -> Iterator[Step]:
     first, last = request.period(subject)
-    due = []
-    if is_enabled(job, subject, context.defaults, named=request.named):
-        due = [day for day in days_between(first, last) if job.is_due(day)] or [last] * request.named
+
+    def runs_on(day: date, *, named: bool) -> bool:
+        return subject.in_service(day) and is_enabled(job, subject.on(day), context.defaults, named=named)
+
+    days = [day for day in days_between(first, last) if job.is_due(day)] or [last] * request.named
+    due = [day for day in days if runs_on(day, named=request.named)]
     # What once ran by name is mended too, although it is not due.
-    stale = {day for day, state in states.items() if state.status == "stale"} - set(due)
-    if stale and context.until is None and is_enabled(job, subject, context.defaults, named=True):
-        yield from (Step(job, day) for day in sorted(stale) if first - request.look_back <= day <= last)
+    for day in sorted({day for day, state in states.items() if state.status == "stale"} - set(due)):
+        if context.until is None and first - request.look_back <= day <= last and runs_on(day, named=True):
+            yield Step(job, day)
     ended = last_ended_day(request.now, subject.timezone) if due else last
     for day in due:
         state = states.get(day)
@@ -97,7 +100,7 @@ def _steps(
             left["waiting"] += 1
         elif state is None:
             yield Step(job, day, request.nightly and job.issues, replaces_issue=request.force)
-        elif reason := _reason_to_leave(state, job, subject, request, context):
+        elif reason := _reason_to_leave(state, job, subject.on(day), request, context):
             left[reason] += 1
         else:
             yield Step(job, day, request.nightly and job.issues, request.force or state.issued)

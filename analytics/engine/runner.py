@@ -17,8 +17,9 @@ from analytics.engine.threads import one_thread
 from analytics.errors import UsageError
 from analytics.registry import select_jobs, stages
 from analytics.store.database import Connection, Database
+from analytics.store.groups import sum_outdated_groups
 from analytics.store.retention import dropped_days
-from analytics.store.subjects import list_subjects, require_subjects
+from analytics.store.selection import select_subjects
 from analytics.subjects import Subject
 
 MAX_BACKFILL_DAYS = 50 * 366
@@ -79,6 +80,7 @@ class Runner:
         *,
         day: date | None = None,
         only: Sequence[str] = (),
+        where: Mapping[str, str] | None = None,
         force: bool = False,
     ) -> Summary:
         """One night: `day` (by default each subject's yesterday), and the stale units of the two weeks before.
@@ -94,7 +96,7 @@ class Runner:
             return night, night
 
         request = Request(
-            self._subjects(only), period, now, nightly=True, named=self._asks_for(jobs), force=force
+            self._subjects(only, where), period, now, nightly=True, named=self._asks_for(jobs), force=force
         )
         return self._execute(jobs, request, RunContext(self.database, self.defaults))
 
@@ -105,13 +107,14 @@ class Runner:
         first: date,
         last: date,
         only: Sequence[str] = (),
+        where: Mapping[str, str] | None = None,
         observed_weather: bool = False,
         force: bool = False,
     ) -> Summary:
         """Every day from `first` to `last`, less the units already done with the same settings."""
         _check_period(first, last)
         request = Request(
-            self._subjects(only),
+            self._subjects(only, where),
             lambda _: (first, last),
             datetime.now(UTC),
             nightly=False,
@@ -120,21 +123,29 @@ class Runner:
         )
         return self._execute(jobs, request, RunContext(self.database, self.defaults, observed_weather))
 
-    def run_live(self, jobs: Sequence[str], *, until: datetime, only: Sequence[str] = ()) -> Summary:
+    def run_live(
+        self,
+        jobs: Sequence[str],
+        *,
+        until: datetime,
+        only: Sequence[str] = (),
+        where: Mapping[str, str] | None = None,
+    ) -> Summary:
         """The day under way, as known at `until`, for the subjects that have these jobs enabled."""
 
         def period(subject: Subject) -> tuple[date, date]:
             return local_day(until, subject.timezone), local_day(until, subject.timezone)
 
-        request = Request(self._subjects(only), period, until, nightly=False, named=False, force=True)
+        request = Request(self._subjects(only, where), period, until, nightly=False, named=False, force=True)
         return self._execute(jobs, request, RunContext(self.database, self.defaults, until=until))
 
     def _asks_for(self, jobs: Sequence[str]) -> bool:
         return bool(jobs) and not self.only_due
 
-    def _subjects(self, only: Sequence[str]) -> list[Subject]:
+    def _subjects(self, only: Sequence[str], where: Mapping[str, str] | None) -> list[Subject]:
         with self.database.connect() as connection:
-            return require_subjects(connection, only) if only else list_subjects(connection)
+            sum_outdated_groups(connection)
+            return select_subjects(connection, only, where)
 
     def _execute(self, jobs: Sequence[str], request: Request, context: RunContext) -> Summary:
         check_defaults(self.defaults)

@@ -1,21 +1,27 @@
 """Check, store and resolve per-subject settings. A subject's own override the site's."""
 
 import difflib
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from analytics.engine.fingerprints import changed_periods
+from analytics.engine.fingerprints import changing_settings
 from analytics.engine.options import OPTION_KEYS, JobSettings, SubjectOptions, section_of
 from analytics.errors import UsageError
 from analytics.registry import JOBS, JobEntry
 from analytics.settings import FILE_NAME, explain
-from analytics.store.database import Database
-from analytics.store.ledger import last_defaults, mark_settings_changed
-from analytics.store.subjects import find_subject, lock_settings, require_subject, save_settings
+from analytics.store.database import Connection, Database
+from analytics.store.groups import resolve_members
+from analytics.store.selection import select_subjects
+from analytics.store.subjects import (
+    find_subject,
+    list_subjects,
+    lock_settings,
+    require_subject,
+    save_settings,
+)
 from analytics.subjects import Subject
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -27,24 +33,60 @@ def set_subject(
     database: Database, name: str, changes: Values, defaults: Values | None = None
 ) -> dict[str, Any]:
     """Check and store settings, all or none, and return all that the subject now has. "" removes a key."""
+    with database.connect() as connection:
+        require_subject(connection, name)
+    return dict(set_subjects(database, [name], {}, changes, defaults)[0].settings)
+
+
+def set_subjects(
+    database: Database,
+    only: Sequence[str],
+    where: Mapping[str, str],
+    changes: Values,
+    defaults: Values | None = None,
+) -> list[Subject]:
+    """The same for all that these names, patterns and values select. Returns them as they now are."""
+    stored = {key: None if value == "" else value for key, value in changes.items()}
     with database.connect() as connection, connection.transaction():
         lock_settings(connection)
-        subject = require_subject(connection, name)
-        stored = {key: None if value == "" else value for key, value in changes.items()}
-        own = {key: value for key, value in {**subject.settings, **stored}.items() if value is not None}
+        subjects = select_subjects(connection, only, where)
+        # A pattern may also catch subjects of a kind that has no such keys.
+        kinds = {kind for kind in OPTION_KEYS if all(is_setting(key, kind) for key in stored)}
+        subjects = [subject for subject in subjects if subject.kind in kinds] or subjects
+        check = SettingsCheck(connection, defaults or {})
+        for subject in subjects:
+            check(subject, stored)
+        ids = [subject.id for subject in subjects]
+        if stored:
+            with changing_settings(connection, ids, defaults):
+                save_settings(connection, ids, stored)
+            resolve_members(connection, None if "metered_by" in stored else ids)
+        return list_subjects(connection, ids=ids)
+
+
+class SettingsCheck:
+    """Refuses changes that a subject cannot take. Series that would come out alike are checked once."""
+
+    def __init__(self, connection: Connection, defaults: Values) -> None:
+        self._defaults = defaults
+        self._context = {"find_subject": cache(partial(find_subject, connection)), "connection": connection}
+        self._passed: set[str] = set()
+
+    def __call__(self, subject: Subject, changes: Values) -> None:
+        own = {key: value for key, value in {**subject.settings, **changes}.items() if value is not None}
+        is_meter = subject.kind == "series" and not subject.is_group
+        case = repr([None if is_meter else subject.id, own, list(changes)])
+        if case in self._passed:
+            return
         for key in own.keys() & changes.keys():
             _check_key(key, subject.kind, f"A {subject.kind}")
-        context = {
-            "find_subject": partial(find_subject, connection),
-            "subject": subject,
-            "connection": connection,
-        }
-        _check_sections({**(defaults or {}), **own}, changes, context)
-        save_settings(connection, subject, stored)
-        site = last_defaults(connection) or defaults or {}
-        pair = subject, replace(subject, settings=own)
-        mark_settings_changed(connection, list(changed_periods([pair], (site, site))))
-    return own
+        _check_sections({**self._defaults, **own}, changes, self._context | {"subject": subject})
+        self._passed.add(case)
+
+
+def is_setting(key: str, kind: str) -> bool:
+    """Whether the key belongs to such a subject's settings, rightly spelt after its dot or not."""
+    return key.rpartition(".")[0] in _models(kind) or key in OPTION_KEYS[kind]
 
 
 def check_defaults(defaults: Values) -> None:

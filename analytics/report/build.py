@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from importlib.resources import files
@@ -22,7 +22,7 @@ from analytics.report.parts import LEVELS, Chart, Finding, Section, Table
 from analytics.report.sections import forecasts, health, networks, patterns, pmu_dynamics, pmus
 from analytics.store.database import Database
 from analytics.store.report import latest_night
-from analytics.store.subjects import list_subjects, require_subjects
+from analytics.store.selection import select_subjects
 
 SECTIONS = (
     forecasts.forecasts,
@@ -48,16 +48,22 @@ class ReportSummary:
 
 
 def write_report(
-    database: Database, out: Path, day: date | None = None, *, only: Sequence[str] | None = None
+    database: Database,
+    out: Path,
+    day: date | None = None,
+    *,
+    only: Sequence[str] | None = None,
+    where: Mapping[str, str] | None = None,
 ) -> ReportSummary:
     """Write the page whole or not at all. `day` defaults to yesterday, or to the last night that has run."""
     now = datetime.now(UTC)
     with database.snapshot() as connection:
-        subjects = require_subjects(connection, only) if only else list_subjects(connection)
+        subjects = select_subjects(connection, only or (), where)
+        chosen = [subject.name for subject in subjects] if only or where else None
         zones = {subject.timezone for subject in subjects} or {"UTC"}
         yesterday = min(last_ended_day(now, zone) for zone in zones)
         shown = day or latest_night(connection) or yesterday
-        night = Night(connection, shown, list(only) if only else None, {own.name: own for own in subjects})
+        night = Night(connection, shown, chosen, {own.name: own for own in subjects})
         sections = [section(night) for section in SECTIONS]
     if day is None and shown < yesterday:
         late = f"no job has run for a later day than {words.day_name(shown)}"

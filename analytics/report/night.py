@@ -10,6 +10,7 @@ from analytics.store.report import NightReader, Row
 from analytics.subjects import Subject
 
 MOST_SERIES, MOST_PMUS, MOST_NETWORKS = 30, 8, 5
+MOST_ASKED_FOR = 100
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,10 @@ class Night(NightReader):
         return [run.subject for run in self.runs if run.job == job and run.status in ("ok", "stale")]
 
     def choose(self, names: Iterable[str], most: int, *, first: Iterable[str] = ()) -> list[str]:
-        """The subjects to draw: those in `first`, then the others by name. All that were asked for by name."""
+        """The subjects to draw: those in `first`, then the others by name. More, where they were asked for."""
         ordered = dict.fromkeys(sorted(names, key=natural_order))
         chosen = list(dict.fromkeys([*(name for name in first if name in ordered), *ordered]))
-        return chosen if self.only else chosen[:most]
+        return chosen[: MOST_ASKED_FOR if self.only else most]
 
 
 def shown_of(shown: int, total: int) -> str:

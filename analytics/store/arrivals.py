@@ -6,7 +6,7 @@ from psycopg import sql
 
 from analytics.store.database import Connection, fetch_value
 from analytics.store.inputs import Inputs
-from analytics.store.readings import Intervals, fetch_intervals
+from analytics.store.readings import QUALITY_OR_EXCLUDED, Intervals, fetch_intervals
 
 
 def standing_at(connection: Connection, moment: datetime) -> str:
@@ -22,12 +22,12 @@ def standing_at(connection: Connection, moment: datetime) -> str:
 def read_intervals_at(
     connection: Connection, series_id: int, start: datetime, end: datetime, *, standing: str
 ) -> Intervals:
-    rows = f"""(
+    rows = f"""(SELECT time, value, seconds, {QUALITY_OR_EXCLUDED} FROM (
         SELECT series_id, time, value, seconds, quality, batch_id, NULL AS replaced_by FROM readings
         UNION ALL
         SELECT series_id, time, value, seconds, quality, batch_id, replaced_by FROM replaced_readings
-    ) ever WHERE series_id = %s AND time >= %s AND time < %s AND {standing}"""
-    return fetch_intervals(connection, rows, [series_id, start, end])
+    ) ever WHERE series_id = %s AND time >= %s AND time < %s AND {standing}) own"""
+    return fetch_intervals(connection, rows, [series_id, series_id, start, end])
 
 
 def arrived_between(connection: Connection, inputs: Inputs, one: datetime, other: datetime) -> bool:

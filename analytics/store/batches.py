@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 import psycopg
 from psycopg.types.range import Range
@@ -12,6 +12,8 @@ from psycopg.types.range import Range
 from analytics.store.database import Connection, fetch_value
 from analytics.store.inputs import record_changes
 from analytics.subjects import SubjectKind
+
+BatchKind = SubjectKind | Literal["register", "exclusion", "merge"]
 
 
 @dataclass
@@ -50,7 +52,7 @@ class Batch:
 
 
 @contextmanager
-def open_batch(connection: Connection, kind: SubjectKind, source: str) -> Iterator[Batch]:
+def open_batch(connection: Connection, kind: BatchKind, source: str) -> Iterator[Batch]:
     """Run a load in one transaction. One that brings nothing new leaves no trace."""
     with connection.transaction() as transaction:
         lock_loads(connection, kind)
@@ -67,7 +69,7 @@ def open_batch(connection: Connection, kind: SubjectKind, source: str) -> Iterat
         batch.kept = True
 
 
-def lock_loads(connection: Connection, kind: SubjectKind) -> None:
+def lock_loads(connection: Connection, kind: BatchKind) -> None:
     """Files of one kind take turns, so that each is planned against settled data. Writers by SQL do not."""
     connection.execute("SELECT pg_advisory_xact_lock(hashtextextended('gridnight load ' || %s, 0))", [kind])
 

@@ -88,3 +88,23 @@ def issue_times(connection: Connection, job: str, subject_id: int) -> dict[date,
     """When each of a subject's issued units began."""
     query = "SELECT day, started_at FROM job_runs WHERE subject_id = %s AND job = %s AND issued"
     return dict(connection.execute(query, [subject_id, job]))
+
+
+def reopen_issues(connection: Connection, jobs: Sequence[str]) -> None:
+    """Let a run of the same night replace these jobs' issues, as it would after a change of settings."""
+    query = """
+        UPDATE job_runs SET fingerprint = ''
+        WHERE job = ANY (%s) AND issued AND subject_id = ANY (ARRAY(SELECT subject_id FROM groups))
+    """
+    connection.execute(query, [list(jobs)])
+
+
+def carry_issues_over(connection: Connection, fingerprints: Sequence[tuple[int, str, str, str]]) -> None:
+    """For each subject and job, the issues with the first fingerprint take the second."""
+    query = """
+        UPDATE job_runs SET fingerprint = %(new)s
+        WHERE subject_id = %(id)s AND job = %(job)s AND fingerprint = %(old)s AND issued
+    """
+    connection.cursor().executemany(
+        query, [dict(zip(("id", "job", "old", "new"), row, strict=True)) for row in fingerprints]
+    )

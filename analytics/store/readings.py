@@ -7,12 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytics.arrays import Floats, Ints
-from analytics.readings import ACTUAL, ESTIMATED, LARGEST_VALUE
+from analytics.readings import ACTUAL, ESTIMATED, EXCLUDED, LARGEST_VALUE
 from analytics.store.bulk import POSTGRES_EPOCH
 from analytics.store.database import Connection
 
 _PACKED = """
     string_agg(timestamptz_send(time) || float8send(value) || int4send(seconds) || int2send(quality), ''::bytea)
+"""
+# Its parameter is the series.
+QUALITY_OR_EXCLUDED = f"""
+    CASE WHEN tstzrange(time, time + seconds * interval '1 second')
+        && (SELECT spans FROM excluded_spans WHERE series_id = %s)
+    THEN {EXCLUDED}::smallint ELSE quality END AS quality
 """
 _RECORD = np.dtype([("time", ">i8"), ("value", ">f8"), ("seconds", ">i4"), ("quality", ">i2")])
 
@@ -51,10 +57,10 @@ class Intervals:
         return np.full(len(self), ACTUAL, np.int16) if self.quality is None else self.quality
 
     def usable(self, *, as_reported: bool = False) -> "Intervals":
-        """Those to learn from. `as_reported` keeps the estimates."""
+        """Those to learn from. `as_reported` keeps estimates and excluded periods."""
         keep = np.abs(self.values) < LARGEST_VALUE
         if self.quality is not None and not as_reported:
-            keep &= self.quality != ESTIMATED
+            keep &= (self.quality != ESTIMATED) & (self.quality != EXCLUDED)
         return self if keep.all() else self[keep]
 
     @property
@@ -64,8 +70,11 @@ class Intervals:
 
 def read_intervals(connection: Connection, series_id: int, start: datetime, end: datetime) -> Intervals:
     """The readings that start in [start, end)."""
-    rows = "readings WHERE series_id = %s AND time >= %s AND time < %s"
-    return fetch_intervals(connection, rows, [series_id, start, end])
+    rows = f"""(
+        SELECT time, value, seconds, {QUALITY_OR_EXCLUDED} FROM readings
+        WHERE series_id = %s AND time >= %s AND time < %s
+    ) own"""
+    return fetch_intervals(connection, rows, [series_id, series_id, start, end])
 
 
 def reading_span(connection: Connection, series_id: int) -> tuple[datetime, datetime] | None:

@@ -9,10 +9,11 @@ import numpy as np
 from psycopg.types.json import Jsonb
 from psycopg.types.range import Range
 
+from analytics.errors import UsageError
 from analytics.readings import ACTUAL, LARGEST_VALUE, to_datetime, to_datetime64
 from analytics.store.batches import Batch
 from analytics.store.bulk import binary_array, copy_columns
-from analytics.store.database import Connection
+from analytics.store.database import Connection, fetch_value
 from analytics.store.inputs import kind_fact, record_changes
 from analytics.store.readings import Intervals
 from analytics.store.subjects import ensure_subject
@@ -45,6 +46,7 @@ def find_series(
         SELECT id, name, series.kind, unit, timezone, read_options, extract(epoch FROM resolution)::integer,
             first_time, last_time,
             first_time IS NULL AND NOT EXISTS (SELECT FROM weather_forecasts WHERE series_id = id)
+                AND NOT EXISTS (SELECT FROM groups WHERE groups.subject_id = id)
         FROM subjects JOIN series ON subject_id = id WHERE {matches}
         """,
         [list(names)],
@@ -146,13 +148,19 @@ def write_weather_forecast(
         batch.changed(series.id, to_datetime(to_datetime64(issued_at) - 1), issued_at)
 
 
-def lock_series(connection: Connection, ids: Sequence[int]) -> dict[int, tuple[datetime, datetime] | None]:
+def lock_series(
+    connection: Connection, ids: Sequence[int], *, groups_too: bool = False
+) -> dict[int, tuple[datetime, datetime] | None]:
     """Wait for other writers of these series. Returns the span that each one's readings lie within."""
+    query = "SELECT min(name) FROM groups JOIN subjects ON id = subject_id WHERE id = ANY (%s)"
+    if not groups_too and (group := fetch_value(connection, query, [list(ids)])):
+        raise UsageError(f'"{group}" is a group, whose readings are its members\' sum. Pass another --name.')
     rows = connection.execute(
         """
         SELECT subject_id, first_time,
             last_time + CASE WHEN resolution = interval '1 day' THEN interval '25 hours' ELSE resolution END
-        FROM series WHERE subject_id = ANY (%s) ORDER BY subject_id FOR NO KEY UPDATE
+        FROM series WHERE subject_id = ANY (%s) AND subject_id NOT IN (SELECT subject_id FROM groups)
+        ORDER BY subject_id FOR NO KEY UPDATE
         """,
         [list(ids)],
         prepare=False,

@@ -1,8 +1,12 @@
 """Take a load back."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+
 from analytics.errors import UsageError
 from analytics.store.batches import lock_loads
 from analytics.store.database import Connection, fetch_value
+from analytics.store.groups import resolve_members
 from analytics.store.inputs import kind_fact, name_fact, record_changes
 from analytics.store.pmu_undo import restore_blocks
 from analytics.store.series import lock_series
@@ -13,12 +17,22 @@ _ROWS_OF_BATCH = """
 """
 
 
-def undo_batch(connection: Connection, batch: int) -> str:
-    """Remove what the batch added and restore what it replaced, in one transaction. Returns its source."""
+Watcher = Callable[[list[int]], AbstractContextManager[None]]
+
+
+def undo_batch(connection: Connection, batch: int, *, watch_settings: Watcher | None = None) -> str:
+    """Remove what the batch added and restore what it replaced, in one transaction. Returns its source.
+
+    A register that set settings needs `watch_settings`, which finds the units that a change of them makes stale.
+    """
     with connection.transaction():
         kind = fetch_value(connection, "SELECT kind FROM batches WHERE id = %s::bigint", [batch])
         if kind is None:
             raise UsageError(f'There is no batch {batch}. List them with: gridnight sql "TABLE bi.batches"')
+        if kind == "merge":
+            raise UsageError(
+                f"Batch {batch} is a merge, which cannot be undone. Restore a backup, or undo the loads."
+            )
         lock_loads(connection, kind)
         ((source, undone_at),) = connection.execute(
             "SELECT source, undone_at FROM batches WHERE id = %s", [batch]
@@ -35,10 +49,24 @@ def undo_batch(connection: Connection, batch: int) -> str:
             _restore_readings(connection, batch, subjects)
         elif kind == "pmu":
             restore_blocks(connection, batch)
+        elif kind == "exclusion":
+            connection.execute("DELETE FROM exclusions WHERE batch_id = %s", [batch])
+        elif kind == "register":
+            _take_back_register(connection, batch, watch_settings)
         connection.execute("UPDATE batches SET undone_at = now() WHERE id = %s", [batch])
         record_changes(connection, None, changes)
         _forget_unused_series(connection, subjects)
     return source
+
+
+def _take_back_register(connection: Connection, batch: int, watch_settings: Watcher | None) -> None:
+    query = "SELECT array_agg(DISTINCT subject_id) FROM register WHERE batch_id = %s AND is_setting"
+    changed = fetch_value(connection, query, [batch])
+    if changed and not watch_settings:
+        raise UsageError(f"Batch {batch} set settings. Take it back with `gridnight ingest undo {batch}`.")
+    with watch_settings(changed) if watch_settings and changed else nullcontext():
+        connection.execute("DELETE FROM register WHERE batch_id = %s", [batch])
+    resolve_members(connection)
 
 
 def _restore_readings(connection: Connection, batch: int, series: list[int]) -> None:
@@ -93,6 +121,10 @@ def _forget_unused_series(connection: Connection, subjects: list[int]) -> None:
         WHERE id = ANY (%s) AND first_time IS NULL AND settings = '{}'
             AND NOT EXISTS (SELECT FROM weather_forecasts WHERE series_id = id)
             AND NOT EXISTS (SELECT FROM job_runs WHERE job_runs.subject_id = id OR input_ids @> ARRAY[id])
+            AND NOT EXISTS (SELECT FROM register WHERE register.subject_id = id)
+            AND NOT EXISTS (SELECT FROM register WHERE is_setting AND strpos(value, empty.name) > 0)
+            AND NOT EXISTS (SELECT FROM exclusions WHERE series_id = id)
+            AND NOT EXISTS (SELECT FROM group_rules WHERE empty.id IN (member_id, group_id))
             AND NOT EXISTS (SELECT FROM subjects WHERE strpos(settings::text, empty.name) > 0)
         """,
         [subjects],

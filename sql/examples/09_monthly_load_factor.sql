@@ -5,6 +5,6 @@ SELECT series, to_char(local_date, 'YYYY-MM') AS month, unit,
     round((100 * sum(value * interval_minutes) / sum(interval_minutes) / nullif(max(value), 0))::numeric, 1)
         AS load_factor_pct
 FROM bi.readings
-WHERE series IN (SELECT series FROM bi.series WHERE kind = 'load')
+WHERE series IN (SELECT series FROM bi.series WHERE kind = 'load' AND NOT is_group)
 GROUP BY 1, 2, 3
 ORDER BY 1, 2;

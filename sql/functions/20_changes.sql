@@ -50,17 +50,21 @@ BEGIN
         RETURN NULL;
     END IF;
     CALL lock_ledger(alone => true);
+    IF EXISTS (SELECT FROM groups) THEN
+        SELECT array_agg(subject_id), array_agg(span) INTO ids, hulls
+        FROM pending_changes, unnest(subject_ids, spans) own (subject_id, span);
+        CALL settle_groups(ids, hulls);
+    END IF;
     before := (SELECT revision FROM ledger_clock);
     UPDATE ledger_clock
     SET revision = before + (SELECT count(*) FROM (SELECT DISTINCT batch_id FROM pending_changes) batches);
 
     WITH noted AS (
-        INSERT INTO changes (subject_id, revision, batch_id, span)
-        SELECT subjects.id, before + dense_rank() OVER (ORDER BY batch_id), batch_id, range_merge(range_agg(span))
+        SELECT subject_id, before + dense_rank() OVER (ORDER BY batch_id), batch_id, range_merge(range_agg(span)) AS span
         FROM pending_changes, unnest(subject_ids, spans) own (subject_id, span)
-        JOIN subjects ON subjects.id = own.subject_id
-        GROUP BY subjects.id, batch_id
-        RETURNING subject_id, span
+        GROUP BY subject_id, batch_id
+    ), kept AS (
+        INSERT INTO changes SELECT noted.* FROM noted JOIN subjects ON id = subject_id
     )
     SELECT array_agg(subject_id), array_agg(span) INTO ids, hulls FROM noted;
 

@@ -36,6 +36,7 @@ CREATE OR REPLACE FUNCTION fault_in_written_readings() RETURNS text LANGUAGE sql
     SELECT format('%s at %s: %s', series, time, fault) FROM (
         SELECT written.series, time, CASE
             WHEN subject_id IS NULL THEN 'there is no such series. Call load.create_series first.'
+            WHEN subject_id IN (SELECT subject_id FROM groups) THEN 'it is a group. Write to its members.'
             WHEN value IN ('Infinity', '-Infinity') THEN 'the value is infinite. Leave the row out.'
             WHEN abs(nullif(value, 'NaN')) >= 1e15 THEN 'no measurement reaches 1e15. Leave the row out.'
             WHEN time NOT BETWEEN '1900-01-01' AND '2200-01-01' OR time <> date_trunc('second', time)

@@ -2,7 +2,13 @@ CREATE OR REPLACE VIEW bi.series AS
 SELECT subjects.name AS series, series.kind, unit, timezone, resolution, first_time, last_time,
     extract(epoch FROM resolution)::double precision / 60 AS resolution_minutes,
     first_time AT TIME ZONE timezone AS first_local_time,
-    last_time AT TIME ZONE timezone AS last_local_time
+    last_time AT TIME ZONE timezone AS last_local_time,
+    subject_id IN (SELECT subject_id FROM groups) AS is_group,
+    subjects.name IN (
+        SELECT value FROM setting_timeline
+        WHERE key = 'metered_by' AND subject_id = ANY (ARRAY(SELECT subject_id FROM groups))
+    ) AS is_head_meter,
+    retired_from
 FROM series JOIN subjects ON subjects.id = subject_id;
 
 CALL describe('bi.series', 'One row for each series.',
@@ -12,26 +18,39 @@ CALL describe('bi.series', 'One row for each series.',
     'last_time', 'Start of its latest reading.',
     'resolution_minutes', 'The resolution as a number, for tools that have no interval type.',
     'first_local_time', 'first_time on the series'' wall clock.',
-    'last_local_time', 'last_time on the series'' wall clock.');
+    'last_local_time', 'last_time on the series'' wall clock.',
+    'is_group', 'It is the sum of other series. Leave groups out when you add series up.',
+    'is_head_meter', 'It measures a group as a whole. Leave it out when you add series up.',
+    'retired_from', 'Its first day out of service.');
+
+CREATE OR REPLACE VIEW excluded_spans AS
+SELECT series_id, range_agg(span) AS spans FROM exclusions GROUP BY series_id;
 
 CREATE OR REPLACE VIEW bi.readings AS
 SELECT subjects.name AS series, time, value, unit,
     time AT TIME ZONE timezone AS local_time,
     (time AT TIME ZONE timezone)::date AS local_date,
     seconds / 60.0::double precision AS interval_minutes,
-    batch_id AS batch, (ARRAY['actual', 'estimated', 'substituted'])[quality + 1] AS quality
+    nullif(batch_id, 0) AS batch, (ARRAY['actual', 'estimated', 'substituted'])[quality + 1] AS quality,
+    coalesce(tstzrange(time, time + seconds * interval '1 second') && spans, false) AS is_excluded
 FROM readings
 JOIN series ON series.subject_id = series_id
-JOIN subjects ON subjects.id = series_id;
+JOIN subjects ON subjects.id = series_id
+LEFT JOIN excluded_spans USING (series_id);
 
 CALL describe('bi.readings', 'Every reading as last reported. An interval with no reading has no row.',
     'value', 'The reading. Energy is given as mean power, and temperature in °C.',
     'interval_minutes', 'Length of the interval.',
-    'quality', 'actual, estimated or substituted, as its source flagged it. No model learns from an estimate.');
+    'quality', 'actual, estimated or substituted, as its source flagged it. No model learns from an estimate.',
+    'is_excluded', 'It lies in a period of bi.exclusions.');
 
 -- The readings that forecasts are scored against.
 CREATE OR REPLACE VIEW actuals AS
-SELECT series_id, time, seconds, tamed(value) AS value FROM readings WHERE abs(value) < 1e15;
+SELECT series_id, time, seconds, tamed(value) AS value FROM readings
+WHERE abs(value) < 1e15 AND NOT EXISTS (
+    SELECT FROM exclusions
+    WHERE exclusions.series_id = readings.series_id AND span && tstzrange(time, time + seconds * interval '1 second')
+);
 
 CREATE OR REPLACE VIEW bi.corrections AS
 SELECT subjects.name AS series, old.time, old.value AS old_value, readings.value AS current_value, unit,
@@ -71,7 +90,7 @@ FROM batches;
 
 CALL describe('bi.batches', 'One row for each load that changed something.',
     'batch', 'Number of the load, which `gridnight ingest undo` takes.',
-    'kind', 'series, pmu or network.',
+    'kind', 'series, pmu, network, register, exclusion or merge.',
     'source', 'The file, or the name given by the program that wrote by SQL.',
     'loaded_at', 'When the load began.',
     'loaded_by', 'The database role that loaded it.',

@@ -15,9 +15,9 @@ CALL describe('bi.job_runs', 'The latest state of each unit of work: one job, on
 
 CREATE OR REPLACE VIEW bi.subject_settings AS
 SELECT name AS subject, kind AS subject_kind, key, value
-FROM subjects, jsonb_each_text(settings);
+FROM setting_timeline JOIN subjects ON id = subject_id WHERE during @> current_date;
 
-CALL describe('bi.subject_settings', 'The settings stored by `gridnight set`.',
+CALL describe('bi.subject_settings', 'Each subject''s own settings today, from `gridnight set` or the register.',
     'subject_kind', 'series, pmu or network.',
     'key', 'Name of the setting.',
     'value', 'Its value.');

@@ -89,7 +89,7 @@ WITH nights AS (
         ln(least(greatest(level_ratio, 0.05), 20))::double precision AS change,
         coalesce(is_irregular AND cause IN ('near_zero', 'flat_line', 'spike', 'shifted_hours'), false) AS broken,
         coalesce(rank IS NOT NULL OR abs(level_change) >= 2, false) AS moved
-    FROM pattern_nights
+    FROM pattern_nights WHERE subject_id NOT IN (SELECT subject_id FROM groups)
 ), with_peers AS (
     -- The peers are the other series that moved that day without looking broken.
     SELECT *,
@@ -134,7 +134,7 @@ SELECT subjects.name AS series, as_of,
     score::double precision, lof::double precision
 FROM explained JOIN subjects ON subjects.id = subject_id;
 
-CALL describe('bi.fleet', 'Each night''s own day, ranked across all series. Those that need attention come first.',
+CALL describe('bi.fleet', 'Each night''s own day, ranked across all series but groups. Those that need attention come first.',
     'rank', '1 for the series to look at first that night.',
     'needs_attention', 'The day is irregular, and nothing explains it.',
     'is_irregular', 'Whether the day is irregular for this series. Null where it could not be judged.',

@@ -68,7 +68,11 @@ def results(site):
         for table in JOBS[job].load().tables:
             for name, day, rows in site.rows(f"""
                 SELECT name, as_of, md5(string_agg(row, '' ORDER BY row))
-                FROM (SELECT subject_id, as_of, (to_jsonb(t) - 'subject_id')::text AS row FROM {table} t) rows
+                FROM (
+                    SELECT subject_id, as_of, concat(to_jsonb(t) - 'subject_id' - 'series_id',
+                        (SELECT name FROM subjects WHERE to_jsonb(id) = to_jsonb(t) -> 'series_id')) AS row
+                    FROM {table} t
+                ) rows
                 JOIN subjects ON id = subject_id GROUP BY 1, 2
             """):
                 units[job, name, day][table] = rows
@@ -148,7 +152,9 @@ class LedgerMachine(RuleBasedStateMachine):
         issue = self.truth.issues.get(day)
         if issue and (force or issue[0] != self.meaning()):
             self.truth.replaced.append((day, self.truth.issues.pop(day)[1]))
-        can_forecast = self.meaning()[1] != "air" or self.site.rows("SELECT 1 FROM bi.series WHERE series = 'air'")
+        can_forecast = self.meaning()[1] != "air" or self.site.rows(
+            "SELECT 1 FROM bi.series WHERE series = 'air'"
+        )
         if day not in self.truth.issues and can_forecast:
             self.truth.issues[day] = self.meaning(), self.issued()[day]
 

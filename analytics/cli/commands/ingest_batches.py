@@ -32,11 +32,9 @@ def undo(
     batch: Annotated[int, typer.Argument(min=1, max=2**31, help="Its number, as in bi.batches.")],
 ) -> None:
     """Take a load back: remove what it added, and restore what it replaced."""
-    from analytics.store.undo import undo_batch
+    from analytics.fleet import upkeep
 
-    _, database = open_site()
-    with database.connect() as connection:
-        source = undo_batch(connection, batch)
+    source = upkeep.undo(open_site()[1], batch)
     say(
         f"Batch {batch}, from {source}, is undone. Results that read it are stale until the next run or backfill."
     )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from analytics.cli.common import Only, open_site
+from analytics.cli.common import Only, Where, open_site, parse_pairs
 from analytics.cli.groups import app
 from analytics.cli.output import say
 
@@ -27,6 +27,7 @@ def _parse_moment(text: str) -> datetime:
 @app.command()
 def intraday(
     only: Only = None,
+    where: Where = None,
     at: Annotated[
         datetime | None,
         typer.Option(parser=_parse_moment, metavar="TIME", help="Run as of this moment. Default: now."),
@@ -38,7 +39,9 @@ def intraday(
 
     settings, database = open_site()
     runner = Runner(database, settings.subject_defaults)
-    summary = runner.run_live(["intraday"], until=at or datetime.now(UTC), only=only or ())
+    summary = runner.run_live(
+        ["intraday"], until=at or datetime.now(UTC), only=only or (), where=parse_pairs(where)
+    )
     if summary.counts:
         say_summary(summary)
     else:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from analytics.cli.common import Only, day_option, open_site
+from analytics.cli.common import Only, Where, day_option, open_site, parse_pairs
 from analytics.cli.groups import app
 from analytics.cli.output import say, show
 
@@ -20,11 +20,12 @@ def report(
         "gridnight-report.html"
     ),
     only: Only = None,
+    where: Where = None,
 ) -> None:
     """Write the morning report: one HTML page that works offline. Prints its path."""
     from analytics.report import write_report
     from analytics.report.words import count
 
-    summary = write_report(open_site()[1], out, day, only=only)
+    summary = write_report(open_site()[1], out, day, only=only, where=parse_pairs(where))
     say(f"The report on {summary.day} has {count(len(summary.findings), 'finding')}.")
     show(str(summary.path.absolute()))

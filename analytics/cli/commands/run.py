@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from analytics.cli.common import Only, day_option, open_site
+from analytics.cli.common import Only, Where, day_option, open_site, parse_pairs
 from analytics.cli.groups import app
 
 if TYPE_CHECKING:
@@ -22,11 +22,17 @@ def run(
     jobs: Jobs = None,
     day: Annotated[date | None, day_option(help="Default: each subject's yesterday.")] = None,
     only: Only = None,
+    where: Where = None,
     force: Force = False,
     workers: Workers = None,
 ) -> None:
     """Run one night, and mend the stale units of the two weeks before it."""
-    _run(workers, lambda runner: runner.run(jobs or (), day=day, only=only or (), force=force))
+    _run(
+        workers,
+        lambda runner: runner.run(
+            jobs or (), day=day, only=only or (), where=parse_pairs(where), force=force
+        ),
+    )
 
 
 @app.command()
@@ -35,6 +41,7 @@ def backfill(
     last: Annotated[date, day_option("--to", help="The last day, included.")],
     jobs: Jobs = None,
     only: Only = None,
+    where: Where = None,
     observed_weather: Annotated[
         bool, typer.Option("--observed-weather", help="Forecast with the weather that really came.")
     ] = False,
@@ -49,6 +56,7 @@ def backfill(
             first=first,
             last=last,
             only=only or (),
+            where=parse_pairs(where),
             observed_weather=observed_weather,
             force=force,
         ),
