@@ -1,6 +1,7 @@
 """Read and store a network's ratings, named contingencies or planned outages."""
 
 import re
+import unicodedata
 from collections import Counter
 from datetime import date
 from pathlib import Path
@@ -25,7 +26,10 @@ from analytics.store.subjects import require_subject
 # Each column's headings, in lower case without spaces, marks or a unit. The first is the one that messages name.
 _ELEMENT = {
     "kind": "kind type elementtype",
-    "element": "element branch bus generator",
+    "element": "element",
+    "branch": "branch",
+    "generator": "generator",
+    "bus": "bus",
     "from_bus": "frombus fbus busfrom i",
     "to_bus": "tobus tbus busto j",
     "circuit": "circuit ckt circuitid",
@@ -35,8 +39,7 @@ _COLUMNS = {
     "ratings": _BY_BUSES
     | {
         "kind": "",
-        "element": "element branch",
-        "bus": "bus",
+        "generator": "",
         "rate_a": "ratea rate1 normal normalrating contrating continuous rating",
         "rate_b": "rateb rate2 emergency emergencyrating lte lterating",
         "rate_c": "ratec rate3 shortterm shorttermrating ste sterating",
@@ -54,6 +57,8 @@ _KINDS = {
     "unit": "generator",
     "dcline": "dc_line",
 }
+_NUMBERS = {*RATINGS, *EMERGENCY_BAND, "mvar"}
+_OTHER_UNIT = re.compile(r"(?i)[(\[] *(k?a|amp\w*|k?va|kvar|kw|k?v|%) *[)\]]")
 
 
 def load_list(
@@ -108,7 +113,11 @@ def read_list(
         line: {key: cell for key, cell in zip(keys, cells, strict=True) if key and cell}
         for line, cells in lines.items()
     }
-    numeric = [index for index, key in enumerate(keys) if key in (*RATINGS, *EMERGENCY_BAND, "mvar")]
+    numeric = [index for index, key in enumerate(keys) if key in _NUMBERS]
+    if name == "ratings" and not numeric:
+        raise FileError(path, "it has no column of limits. Head them rate_a, rate_b or emergency_vmin.")
+    if foreign := [headings[index] for index in numeric if _OTHER_UNIT.search(headings[index])]:
+        raise FileError(path, f'the column "{foreign[0]}" is in another unit. Convert it to MVA, Mvar or pu.')
     table = tables_in(members(path)[0], options, header_over_text)[0]
     numbers = NumberFormat(options.decimal or (lines and find_decimal(table, numeric)) or "point")
     dates = _dates(
@@ -132,12 +141,21 @@ def read_list(
 
 def _element(row: dict[str, str], elements: Elements, circuits: Counter[tuple[int, ...]] | None) -> Entry:
     """With `circuits`, rows for parallel branches that give no circuit take them in the order of the case."""
-    kind = re.sub(r"[\W_]", "", row.get("kind", "bus" if "bus" in row else "branch").lower())
+    # A column with gaps is often exported as decimals: bus 15.0.
+    ids = {key: re.sub(r"^(\d+)[.,]0+$", r"\1", row[key].strip("' ")) for key in _ELEMENT if key in row}
+    ends = "-".join(ids[key] for key in ("from_bus", "to_bus", "circuit") if key in ids)
+    if "to_bus" in ids:
+        ids["branch"] = ends
+    headed = next((key for key in ("branch", "generator", "bus") if key in ids), None)
+    if not (text := (ends if "to_bus" in ids else ids.get("element")) or ids.get(headed or "") or ends):
+        raise UsageError("it names no element. Give the columns kind and element, or from_bus and to_bus.")
+    if "branch" in ids and "generator" in ids:
+        raise UsageError("it names a branch and a generator. Give each its own row.")
+    if circuits is None and text.isdigit() and not (headed or "kind" in ids):
+        raise UsageError(f"element {text} could be a branch or a generator. Say which, in the column kind.")
+    kind = re.sub(r"[\W_]", "", ids.get("kind", headed or "branch").lower())
     if (kind := _KINDS.get(kind, kind)) not in elements.labels:
         raise UsageError(f'"{row["kind"]}" is no kind of element. Write branch, generator, dc_line or shunt.')
-    ends = "-".join(row[key].strip("' ") for key in ("from_bus", "to_bus", "circuit") if key in row)
-    if not (text := (ends if "to_bus" in row else "") or row.get("element") or row.get("bus") or ends):
-        raise UsageError("it names no element. Give the columns kind and element, or from_bus and to_bus.")
     if circuits is not None and (found := tuple(elements.matches(kind, text))) and kind == "branch":
         circuits[found] += 1
         return {"kind": kind, "element": elements.labels[kind][found[(circuits[found] - 1) % len(found)]]}
@@ -165,10 +183,12 @@ def _dates(cells: list[str], options: FileOptions) -> dict[str, str]:
 
 
 def _values(row: dict[str, str], numbers: NumberFormat, dates: dict[str, str]) -> Entry:
-    values: Entry = {"name": row["name"]} if "name" in row else {}
-    for key in sorted(row.keys() & {*RATINGS, *EMERGENCY_BAND, "mvar"}):
+    # Names that look the same must make one contingency.
+    name = " ".join(unicodedata.normalize("NFC", row.get("name", "")).split())
+    values: Entry = {"name": name} if name else {}
+    for key in sorted(row.keys() & _NUMBERS):
         read = numbers.read(pa.array([row[key]]))
-        if read.unreadable[0] or (read.values[0] < 0 and key != "mvar"):
+        if read.unreadable[0] or row[key].startswith("#") or (read.values[0] < 0 and key != "mvar"):
             raise UsageError(f'"{row[key]}" cannot be its {key}. Give a number, or leave it empty.')
         values |= {} if np.isnan(read.values[0]) else {key: float(read.values[0])}
     for key in sorted(row.keys() & {"first_day", "last_day"}):
@@ -184,7 +204,7 @@ def _checked(name: str, entry: Entry) -> Entry:
     kind = entry["kind"]
     if name == "ratings":
         wanted, other = (EMERGENCY_BAND, RATINGS) if kind == "bus" else (RATINGS, EMERGENCY_BAND)
-        if not wanted.keys() & entry.keys() or other.keys() & entry.keys():
+        if other.keys() & entry.keys():
             raise UsageError(f"a {kind} takes {' or '.join(wanted)}, and no other limit. Check the headings.")
         if not 0 <= entry.get("emergency_vmin", 0) < 1 < entry.get("emergency_vmax", 2) <= 2:
             raise UsageError("its emergency band does not lie around 1. Give it in per unit, as 0.9 and 1.1.")

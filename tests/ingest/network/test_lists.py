@@ -1,3 +1,5 @@
+from datetime import date, datetime
+
 import openpyxl
 import pytest
 
@@ -25,6 +27,7 @@ def read(folder, name, text, **options):
     "text",
     [
         RATINGS,
+        RATINGS.replace("15,21", "15.0,21.0"),
         "Summer\n\nFrom Bus;To Bus;Cont Rating (MVA);LTE Rating\n21;15;1.200;1.300,5\n15;21;400;450\n6;10;175;\n",
         "branch,normal_mva,emergency_mva\n25,1200,1300.5\n21-15-2,400,450\n10,175,n/a\n",
         "I,J,CKT,RATEA,RATEB\n15,21,'1 ',1200,1300.5\n15,21,'2 ',400,450\n6,10,'1 ',175,\n",
@@ -34,11 +37,19 @@ def test_ratings_however_written_are_the_same(tmp_path, text):
     assert read(tmp_path, "ratings", text) == RATED
 
 
+def test_a_heading_gives_the_kind_and_names_that_look_alike_are_one(tmp_path):
+    text = "contingency,branch,generator\ncaf\u00e9 storm,23,\ncafe\u0301\u00a0storm,,23\n"
+    assert read(tmp_path, "contingencies", text) == [
+        {"kind": "branch", "element": "14-16-1", "name": "caf\u00e9 storm"},
+        {"kind": "generator", "element": "23", "name": "caf\u00e9 storm"},
+    ]
+
+
 def test_a_workbook_of_planned_outages_is_read(tmp_path):
     book = openpyxl.Workbook()
     for row in (
         ["Type", "Element", "Start", "End", "Why"],
-        ["Line", 10, "2021-06-02 08:00", "2021-06-04", "paint"],
+        ["Line", 10, datetime(2021, 6, 2, 8), date(2021, 6, 4), "paint"],
     ):
         book.active.append(row)
     book.save(tmp_path / "plan.xlsx")
@@ -63,7 +74,12 @@ def test_dates_are_read_where_their_order_is_settled(tmp_path, days, options):
         ("ratings", RATINGS.replace("6,10", "6,11"), 'line 4: the case has no branch "6-11"'),
         ("ratings", RATINGS.replace("15,21,400,450\n", ""), "1 rows for branch 15-21-1 and 15-21-2"),
         ("ratings", RATINGS.replace("400", "high"), 'line 3: "high" cannot be its rate_a'),
-        ("ratings", RATINGS.replace("rate_", "limit_"), "a branch takes rate_a"),
+        ("ratings", RATINGS.replace("rate_", "limit_"), "no column of limits"),
+        ("ratings", RATINGS.replace("rate_b", "evlo"), "a branch takes rate_a"),
+        ("ratings", RATINGS.replace("rate_b", "Emergency (A)"), "in another unit"),
+        ("ratings", RATINGS.replace("400", "#REF!"), '"#REF!" cannot be its rate_a'),
+        ("contingencies", "name,element\nstorm,23\n", "could be a branch or a generator"),
+        ("contingencies", "name,branch,generator\nstorm,10,23\n", "Give each its own row"),
         ("ratings", RATINGS.replace("rate_b", "normal"), "mean the same"),
         ("ratings", "bus,emergency_vmin\n3,90\n", "in per unit"),
         ("contingencies", "name,kind,element\nstorm,branch,15-21\n", "could be 15-21-1 or 15-21-2"),
