@@ -89,7 +89,7 @@ def load_list(
             end = date.fromisoformat(max(entry["last_day"] for entry in changed))
             batch.changed(subject.id, day_start(start, zone), day_end(end, zone))
         else:
-            batch.changed(subject.id, valid_from and day_start(valid_from, zone), None)
+            batch.changed(subject.id, day_start(valid_from, zone) if valid_from else None, None)
     return batch, unread
 
 
