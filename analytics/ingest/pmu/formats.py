@@ -5,12 +5,13 @@ from pathlib import Path
 
 from analytics.ingest.pmu import openpmu
 from analytics.ingest.pmu.c37118 import reader as c37118
+from analytics.ingest.pmu.comtrade import reader as comtrade
 from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.pmu.rows import Item
 from analytics.ingest.pmu.tabular import reader as tabular
 
 # Tried in order. What none of them recognises is read as a table.
-FORMATS = (c37118, openpmu)
+FORMATS = (comtrade, c37118, openpmu)
 
 
 def read_file(path: Path, options: PmuOptions) -> Iterator[Item]:
