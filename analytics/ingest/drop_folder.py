@@ -14,6 +14,7 @@ from typing import Any
 
 from analytics.errors import DatabaseError, FileError, GridnightError, UsageError
 from analytics.files import file_lock
+from analytics.ingest.pmu.comtrade.reader import files_of
 from analytics.ingest.pmu.load import load_pmu_file
 from analytics.ingest.pmu.options import PmuOptions
 from analytics.ingest.series.load import load_series
@@ -57,7 +58,10 @@ def load_drop_folder(database: Database, settings: Settings) -> list[Dropped]:
     outcomes = []
     with file_lock(folder / ".lock"):
         for path in sorted(_arrivals(folder), key=lambda path: (_state(path), path)):
-            if _is_finished(path, settings.drop.settle_seconds):
+            # The files of a COMTRADE record are loaded, and filed, as one.
+            if all(
+                _is_finished(own, settings.drop.settle_seconds) for own in (path, *files_of(path).values())
+            ):
                 name = path.relative_to(folder).as_posix().lower()
                 load = next(load for pattern, load in loaders if fnmatch(name, pattern.lower()))
                 outcomes.append(_load_and_file(folder, path, load))
@@ -119,7 +123,7 @@ def _is_open_for_writing(path: Path) -> bool:
 
 
 def _load_and_file(folder: Path, path: Path, load: Loader) -> Dropped:
-    before = _state(path)
+    before, others = _state(path), set(files_of(path).values()) - {path}
     try:
         batch = load(path)
         outcome = Dropped(path, summary=batch.summary() if batch else None)
@@ -134,6 +138,8 @@ def _load_and_file(folder: Path, path: Path, load: Loader) -> Dropped:
         )
     if _state(path) == before:
         moved = _move(path, folder / (FAILED if outcome.error else LOADED) / path.relative_to(folder))
+        for other in others:
+            _move(other, moved.with_suffix(other.suffix))
         if outcome.error:
             moved.with_name(f"{moved.name[:200]}.reason.txt").write_text(outcome.error + "\n")
     return outcome

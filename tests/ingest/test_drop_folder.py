@@ -9,6 +9,7 @@ from analytics.ingest.drop_folder import load_drop_folder
 from analytics.methods.phasors.simulate import simulate_pmu
 from analytics.settings import Settings
 from analytics.store.database import Database
+from tests.ingest.pmu.test_comtrade import record
 from tests.series_files import assert_same, lines_of, simulated, stored, write
 
 CLEAN = simulated()
@@ -94,3 +95,14 @@ def test_files_stay_when_the_fault_is_not_theirs(site, folder):
     with pytest.raises(DatabaseError):
         load_drop_folder(Database(f"{site.database.url}_absent"), Settings(home=site.home))
     assert files_in(folder) == ["meter.csv"]
+
+
+def test_a_comtrade_record_is_loaded_once_both_files_are_there(site, folder):
+    (folder / "pmu").mkdir()
+    config = aged(record(folder / "pmu"))
+    site.cli("ingest", "drop")
+    assert files_in(folder) == ["pmu/r.cfg", "pmu/r.dat"]
+    aged(config.with_suffix(".dat"), 20)
+    site.cli("ingest", "drop")
+    assert files_in(folder) == ["loaded/pmu/r.cfg", "loaded/pmu/r.dat"]
+    assert site.value("SELECT count(*) FROM bi.batches") == 1

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 def ingest_pmu(
     context: typer.Context,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Tables, COMTRADE, C37.118 frames or captures.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Tables, COMTRADE, COMTRADE, C37.118 frames or captures."),
     ],
     name: Annotated[
         str | None, typer.Option(help="The PMU's name; a prefix if the file holds several.")
