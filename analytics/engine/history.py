@@ -1,7 +1,9 @@
 """What a unit may know: the store, up to the end of its day."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import partial
 from typing import Any, TypeVar
 
 from analytics.days import DAY, day_end, day_start
@@ -13,8 +15,10 @@ from analytics.errors import CutOffError, NotEnoughDataError
 from analytics.readings import Readings, to_datetime64
 from analytics.store import models
 from analytics.store.database import Connection
-from analytics.store.inputs import Inputs, ResultsRead, kind_fact, name_fact
+from analytics.store.groups import Membership, read_memberships
+from analytics.store.inputs import Inputs, ResultsRead, kind_fact, kind_scope, name_fact
 from analytics.store.readings import Intervals
+from analytics.store.subjects import list_subjects
 from analytics.store.weather_forecasts import SHELF_LIFE
 from analytics.subjects import WEATHER_KINDS, Subject
 
@@ -22,11 +26,20 @@ T = TypeVar("T")
 _SECOND = timedelta(seconds=1)
 
 
+@dataclass(frozen=True)
+class Peers:
+    """The meters of a group, or all series of a kind. `name` is that of the group or the kind."""
+
+    scope_id: int
+    name: str
+    group: Subject | None = None
+
+
 class History:
     """Every read stops at `cutoff` and is noted in `inputs`, so that a change finds the units it affects.
 
     Days are those of the unit's subject. `until` moves the cut-off earlier, for a day still under way.
-    `needs` are the jobs whose results the unit may read.
+    `needs` are the jobs whose results the unit may read. `defaults` are the site's subject settings.
     """
 
     def __init__(
@@ -38,8 +51,11 @@ class History:
         observed_weather: bool = False,
         until: datetime | None = None,
         needs: Sequence[str] = (),
+        defaults: Mapping[str, Any] | None = None,
+        refits: bool = False,
     ) -> None:
-        self._needs = needs
+        self._needs, self._refits = needs, refits
+        self.defaults = defaults or {}
         self._source = source
         self.subject = subject
         self.day = day
@@ -53,6 +69,14 @@ class History:
         earlier = self._earlier(day)
         earlier.inputs = self.inputs
         return earlier
+
+    def of(self, other: Subject) -> "History":
+        """Another subject's view of the same day, up to this cut-off. Its reads count as this unit's."""
+        theirs = History(
+            self._source, other.on(self.day), self.day, until=self.cutoff, defaults=self.defaults
+        )
+        theirs.inputs = self.inputs
+        return theirs
 
     def find(self, name: str) -> Subject:
         subject = self._source.subject(name)
@@ -128,6 +152,84 @@ class History:
         self._note_results(ResultsRead(self._needs, [subject.id], self.day, self.day))
         return query(self._source.connection, subject, self.day)
 
+    def results_of(
+        self,
+        query: Callable[[Connection, Sequence[int], date, date], T],
+        subject_ids: Sequence[int],
+        *,
+        days: int = 1,
+    ) -> T:
+        """The same for many subjects, as of each of the last `days` days."""
+        first = self.day - DAY * (days - 1)
+        self._note_results(ResultsRead(self._needs, subject_ids, first, self.day))
+        return query(self._source.connection, subject_ids, first, self.day)
+
+    def memberships(
+        self, groups: Sequence[Subject], *, days: int = 1, days_ahead: int = 0
+    ) -> tuple[list[Membership], dict[int, Subject]]:
+        """Who belongs to these groups and to those within them, and each of those members by its id.
+
+        It covers the last `days` days and up to eight ahead: a change of members counts from so long before it.
+        """
+        for group in groups:
+            self._note(group, self._start_of_last(days), self.cutoff)
+        connection, ids = self._source.connection, [group.id for group in groups]
+        first, last = self.day - DAY * (days - 1), self.day + DAY * days_ahead
+        found = read_memberships(connection, ids, first, last, known_by=self.cutoff)
+        members = list_subjects(connection, ids=list({own.member_id for own in found}))
+        return found, {member.id: member for member in members}
+
+    def peers(self, group: str | None) -> Peers:
+        """Those of the setting `peers`, or with None all series of the subject's kind."""
+        if group:
+            found = self.find(group)
+            return Peers(found.id, found.name, found)
+        kind = self.subject.series_kind or "other"
+        return Peers(kind_scope(kind), kind)
+
+    def readings_of(
+        self, peers: Peers, *, days: int, as_reported: bool = False
+    ) -> Iterator[tuple[Subject, Readings]]:
+        """Like `readings`, for each peer in service that has some. Groups are never among them.
+
+        The order is random but fixed by their names, so the first few are a fair sample. Only those are read.
+        """
+        start = self._start_of_last(days)
+        self.inputs.add_span(peers.scope_id, start, self.cutoff)
+        if peers.group:
+            series = list(self.memberships([peers.group])[1].values())
+        else:
+            series = self._source.subjects_of_kind([peers.name])
+        meters = [own for own in series if not own.is_group and own.in_service(self.day)]
+        meters.sort(key=lambda own: digest(own.name))
+        for own, stored in self._source.each_intervals(meters, start, self.cutoff):
+            if len(intervals := _ended_by(stored, self.cutoff).usable(as_reported=as_reported)):
+                yield own, to_readings(intervals, own.timezone, start, self.cutoff)
+
+    def shared_fit(
+        self,
+        peers: Peers,
+        name: str,
+        *,
+        day: date,
+        key: Any,
+        fit: Callable[["History"], Mapping[str, Any]],
+        load: Callable[[dict[str, Any]], T],
+        stands: bool = False,
+    ) -> T:
+        """Like `fitted`, but made once for all these peers in a time zone. `fit` must not depend on who asks.
+
+        One that `stands` is kept when its data changes, until a forced run. Then its users turn stale.
+        """
+        identity = models.Identity(peers.scope_id, name, day, digest([key, self.subject.timezone]))
+        if (cached := self._source.shared_fits.get(identity)) is None:
+            packed, inputs = self._source.shared_fit(
+                identity, partial(self._pack, day, fit), stands=stands, refits=self._refits
+            )
+            cached = self._source.keep_shared(identity, Fit(identity, load(models.unpack(packed)), inputs))
+        self.inputs.extend(cached.inputs)
+        return cached.model
+
     def refit_day(self, every_days: int) -> date:
         return refit_day(self.subject.name, self.day, every_days)
 
@@ -157,15 +259,19 @@ class History:
     def _fit(
         self, identity: models.Identity, fit: Callable[["History"], Mapping[str, Any]]
     ) -> tuple[bytes, Inputs]:
-        past = self._earlier(identity.day)
+        packed, inputs = self._pack(identity.day, fit)
+        self._source.save_fit(identity, packed, inputs)
+        return packed, inputs
+
+    def _pack(self, day: date, fit: Callable[["History"], Mapping[str, Any]]) -> tuple[bytes, Inputs]:
+        past = self._earlier(day)
         past.observed_weather = False
         past._needs = ()
         try:
-            packed = models.pack(fit(past))
-        finally:
+            return models.pack(fit(past)), past.inputs
+        except Exception:
             self.inputs.extend(past.inputs)
-        self._source.save_fit(identity, packed, past.inputs)
-        return packed, past.inputs
+            raise
 
     def _earlier(self, day: date) -> "History":
         if day > self.day:
@@ -177,6 +283,8 @@ class History:
             observed_weather=self.observed_weather,
             until=self.cutoff,
             needs=self._needs,
+            defaults=self.defaults,
+            refits=self._refits,
         )
 
     def _readings(self, series: Subject, days: int, end: datetime, as_reported: bool = False) -> Readings:

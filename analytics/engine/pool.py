@@ -1,7 +1,7 @@
 """Spread tasks over worker processes.
 
-Each worker reports unit by unit, so a crash costs the one unit it was on. The standard pools give up
-every task when a process dies.
+A worker reports each commit. If it dies, the rest of its bundle is run a unit at a time, so a crash costs the
+one unit that causes it. The standard pools give up every task when a process dies.
 """
 
 import os
@@ -13,7 +13,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from multiprocessing.connection import Pipe, wait
 
-from analytics.engine.tasks import Outcome, RunContext, Task
+from analytics.engine.tasks import Bundle, Outcome, RunContext, Task, bundles
 from analytics.engine.threads import ONE_THREAD
 from analytics.errors import DatabaseError
 from analytics.store.commit import Entry, commit_units
@@ -52,7 +52,7 @@ class Pool:
     def __init__(self, context: RunContext, size: int) -> None:
         self._context, self._size = context, size
         self._idle: list[_Worker] = []
-        self._busy: dict[_Worker, Task] = {}
+        self._busy: dict[_Worker, Bundle] = {}
 
     def close(self) -> None:
         for worker in [*self._idle, *self._busy]:
@@ -60,33 +60,34 @@ class Pool:
         self._idle, self._busy = [], {}
 
     def run(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
-        waiting = deque(tasks)
+        waiting = deque(bundles(tasks, self._size))
         while waiting or self._busy:
             while waiting and len(self._busy) < self._size:
                 self._assign(waiting.popleft())
             ready = wait([worker.pipe for worker in self._busy])
             for worker in [worker for worker in self._busy if worker.pipe in ready]:
-                yield self._collect(worker, waiting)
+                yield from self._collect(worker, waiting)
 
-    def _assign(self, task: Task) -> None:
+    def _assign(self, bundle: Bundle) -> None:
         self._idle = [worker for worker in self._idle if worker.process.poll() is None]
         worker = self._idle.pop() if self._idle else _Worker(self._context)
-        self._busy[worker] = task
-        worker.pipe.send(task)
+        self._busy[worker] = bundle
+        worker.pipe.send(bundle)
 
-    def _collect(self, worker: _Worker, waiting: deque[Task]) -> Outcome:
-        task = self._busy.pop(worker)
-        rest = replace(task, steps=task.steps[1:])
+    def _collect(self, worker: _Worker, waiting: deque[Bundle]) -> list[Outcome]:
+        bundle = self._busy.pop(worker)
         try:
             answer = worker.pipe.recv()
         except (EOFError, ConnectionError):
-            if rest.steps:
-                waiting.appendleft(rest)
-            return self._record_crash(task, worker.end())
+            exit_status, rest = worker.end(), bundle.after(1)
+            if rest.tasks:
+                waiting.appendleft(rest if bundle.singly else replace(bundle, singly=True))
+            is_culprit = bundle.singly or not rest.tasks
+            return [self._record_crash(bundle.tasks[0], exit_status)] if is_culprit else []
         if isinstance(answer, DatabaseError):
             worker.end()
             raise answer
-        if rest.steps:
+        if (rest := bundle.after(len(answer))).tasks:
             self._busy[worker] = rest
         else:
             self._idle.append(worker)

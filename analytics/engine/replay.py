@@ -1,5 +1,6 @@
 """A source that holds only what had arrived by a given moment."""
 
+from collections.abc import Callable, Sequence
 from datetime import datetime
 
 from analytics.engine.source import Source
@@ -8,6 +9,7 @@ from analytics.store.arrivals import arrived_between, read_intervals_at, standin
 from analytics.store.database import Connection
 from analytics.store.inputs import Inputs
 from analytics.store.readings import Intervals
+from analytics.subjects import Subject
 
 
 class PastSource(Source):
@@ -20,6 +22,7 @@ class PastSource(Source):
         self.known_at = known_at
         self.standing = standing_at(connection, known_at)
         if earlier:
+            self.shared_fits = earlier.shared_fits  # they stand, as they did on the night
             self.fits = {
                 name: fit
                 for name, fit in earlier.fits.items()
@@ -28,6 +31,21 @@ class PastSource(Source):
 
     def read_intervals(self, series_id: int, start: datetime, end: datetime) -> Intervals:
         return read_intervals_at(self.connection, series_id, start, end, standing=self.standing)
+
+    def read_many_intervals(
+        self, series: Sequence[Subject], start: datetime, end: datetime
+    ) -> dict[int, Intervals]:
+        return {own.id: self.read_intervals(own.id, start, end) for own in series}
+
+    def shared_fit(
+        self,
+        identity: models.Identity,
+        fit: Callable[[], tuple[bytes, Inputs]],
+        *,
+        stands: bool,
+        refits: bool,
+    ) -> tuple[bytes, Inputs]:
+        return fit()
 
     def load_fit(self, identity: models.Identity) -> tuple[bytes, Inputs] | None:
         return None

@@ -12,7 +12,7 @@ from analytics.engine.fingerprints import adopt_defaults
 from analytics.engine.plan import Plan, Request, plan_stage, share_out
 from analytics.engine.pool import Pool
 from analytics.engine.subject_settings import check_defaults
-from analytics.engine.tasks import Outcome, RunContext, Task
+from analytics.engine.tasks import Outcome, RunContext, Task, bundles
 from analytics.engine.threads import one_thread
 from analytics.errors import UsageError
 from analytics.registry import select_jobs, stages
@@ -98,7 +98,7 @@ class Runner:
         request = Request(
             self._subjects(only, where), period, now, nightly=True, named=self._asks_for(jobs), force=force
         )
-        return self._execute(jobs, request, RunContext(self.database, self.defaults))
+        return self._execute(jobs, request, RunContext(self.database, self.defaults, refits=force))
 
     def backfill(
         self,
@@ -121,7 +121,9 @@ class Runner:
             named=self._asks_for(jobs),
             force=force,
         )
-        return self._execute(jobs, request, RunContext(self.database, self.defaults, observed_weather))
+        return self._execute(
+            jobs, request, RunContext(self.database, self.defaults, observed_weather, refits=force)
+        )
 
     def run_live(
         self,
@@ -175,7 +177,12 @@ class Runner:
 
         stack.enter_context(one_thread())
         executor = stack.enter_context(closing(Executor(context)))
-        return lambda tasks: (outcome for task in tasks for outcome in executor.run(task))
+        return lambda tasks: (
+            outcome
+            for bundle in bundles(tasks, workers=1)
+            for outcomes in executor.run_together(bundle.tasks)
+            for outcome in outcomes
+        )
 
 
 def _spare_dropped_days(connection: Connection, plan: Plan, *, force: bool) -> None:

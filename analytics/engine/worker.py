@@ -1,4 +1,4 @@
-"""A worker process: takes tasks from the runner's pipe, and answers once for each unit."""
+"""A worker process: takes bundles from the runner's pipe, and answers at each commit."""
 
 import os
 import signal
@@ -16,8 +16,10 @@ def serve(pipe: Connection) -> None:
     executor = Executor(pipe.recv())
     try:
         while True:
-            for outcome in executor.run(pipe.recv()):
-                pipe.send(outcome)
+            bundle = pipe.recv()
+            one_by_one = ([outcome] for task in bundle.tasks for outcome in executor.run(task))
+            for outcomes in one_by_one if bundle.singly else executor.run_together(bundle.tasks):
+                pipe.send(outcomes)
     except DatabaseError as error:
         pipe.send(error)
     finally:

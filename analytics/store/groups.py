@@ -147,8 +147,8 @@ def read_memberships(
             SELECT member_id FROM below JOIN group_members ON group_id = id JOIN groups ON subject_id = member_id
         )
         SELECT group_id, member_id, weight * unit_scale(own.unit) / unit_scale(total.unit),
-            greatest(lower(during), %(first)s), least(upper(during), %(last)s + 1)
-        FROM below JOIN group_members ON group_id = id
+            greatest(lower(during), %(first)s, (since AT TIME ZONE timezone)::date), least(upper(during), %(last)s + 1)
+        FROM below JOIN group_members ON group_id = id JOIN subjects USING (id)
         JOIN series own ON own.subject_id = member_id JOIN series total ON total.subject_id = group_id
         WHERE during && daterange(%(first)s, %(last)s, '[]') AND since < %(known)s
     """

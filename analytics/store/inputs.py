@@ -39,6 +39,15 @@ def kind_fact(kind: str) -> int:
     return _fact(f"kind {kind}")
 
 
+def kind_scope(kind: str) -> int:
+    """An id that stands for all series of a kind, so that reading a fleet is one span. It is no subject's."""
+    return -1 - (kind_fact(kind) & 0x3FFFFFFF)
+
+
+def fit_fact(scope_id: int, name: str, day: date, fingerprint: str) -> int:
+    return _fact(f"fit {scope_id} {name} {day} {fingerprint}")
+
+
 def settings_fact(subject_id: int) -> int:
     return _fact(f"settings {subject_id}")
 
@@ -73,6 +82,11 @@ class Inputs:
     spans: dict[int, tuple[datetime, datetime]] = field(default_factory=dict)
     facts: set[int] = field(default_factory=set)
     results: list[tuple[ResultsRead, Decimal | None]] = field(default_factory=list)
+
+    @classmethod
+    def stored(cls, ids: Sequence[int], spans: Sequence[Any], facts: Iterable[int]) -> "Inputs":
+        """The reverse of `parameters`."""
+        return cls({own: (span.lower, span.upper) for own, span in zip(ids, spans, strict=True)}, set(facts))
 
     def add_span(self, subject_id: int, start: datetime, end: datetime) -> None:
         low, high = self.spans.get(subject_id, (start, end))

@@ -59,10 +59,7 @@ def load_model(connection: Connection, identity: Identity) -> tuple[bytes, Input
     ).fetchone()
     if row is None:
         return None
-    packed, ids, spans, facts = row
-    return packed, Inputs(
-        {id_: (span.lower, span.upper) for id_, span in zip(ids, spans, strict=True)}, set(facts)
-    )
+    return row[0], Inputs.stored(*row[1:])
 
 
 def save_model(connection: Connection, identity: Identity, packed: bytes, inputs: Inputs, mark: Mark) -> None:

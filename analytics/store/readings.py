@@ -1,5 +1,6 @@
 """Read a series' stored intervals in bulk."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -77,6 +78,25 @@ def read_intervals(connection: Connection, series_id: int, start: datetime, end:
     return fetch_intervals(connection, rows, [series_id, series_id, start, end])
 
 
+def read_many_intervals(
+    connection: Connection, series_ids: Sequence[int], start: datetime, end: datetime
+) -> dict[int, Intervals]:
+    """The same for several series, in one query."""
+    query = f"""
+        SELECT id, (
+            SELECT {_PACKED} FROM (
+                SELECT time, value, seconds,
+                    CASE WHEN spans IS NOT NULL AND tstzrange(time, time + seconds * interval '1 second') && spans
+                    THEN {EXCLUDED}::smallint ELSE quality END AS quality
+                FROM readings WHERE readings.series_id = id AND time >= %s AND time < %s
+            ) own
+        )
+        FROM unnest(%s::integer[]) id LEFT JOIN excluded_spans ON excluded_spans.series_id = id
+    """
+    rows = connection.execute(query, [start, end, list(series_ids)], binary=True, prepare=False)
+    return {series_id: _unpack(packed) for series_id, packed in rows}
+
+
 def reading_span(connection: Connection, series_id: int) -> tuple[datetime, datetime] | None:
     """The starts of a series' first and last readings."""
     query = "SELECT first_time, last_time FROM series WHERE subject_id = %s AND first_time IS NOT NULL"
@@ -89,8 +109,13 @@ def fetch_intervals(connection: Connection, rows: str, parameters: list[object])
     # One packed value crosses the wire far faster than a row a reading. Unprepared, the
     # statement is planned with its bounds known, and so opens only the chunks it needs.
     (packed,) = connection.execute(query, parameters, binary=True, prepare=False).fetchall()[0]
+    return _unpack(packed)
+
+
+def _unpack(packed: bytes | None) -> Intervals:
     records = np.frombuffer(packed or b"", _RECORD)
-    records = records[np.argsort(records["time"], kind="stable")]
+    if (np.diff(records["time"]) < 0).any():
+        records = records[np.argsort(records["time"], kind="stable")]
     times = (POSTGRES_EPOCH + records["time"].astype("timedelta64[us]")).astype("datetime64[s]")
     quality = records["quality"].astype(np.int16) if records["quality"].any() else None
     return Intervals(times, records["value"].astype(np.float64), records["seconds"].astype(np.int64), quality)

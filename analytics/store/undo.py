@@ -1,13 +1,16 @@
 """Take a load back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from datetime import datetime
+
+from psycopg.types.range import Range
 
 from analytics.errors import UsageError
 from analytics.store.batches import lock_loads
 from analytics.store.database import Connection, fetch_value
 from analytics.store.groups import resolve_members
-from analytics.store.inputs import kind_fact, name_fact, record_changes
+from analytics.store.inputs import kind_fact, kind_scope, name_fact, record_changes
 from analytics.store.pmu_undo import restore_blocks
 from analytics.store.series import lock_series
 
@@ -55,7 +58,7 @@ def undo_batch(connection: Connection, batch: int, *, watch_settings: Watcher | 
             _take_back_register(connection, batch, watch_settings)
         connection.execute("UPDATE batches SET undone_at = now() WHERE id = %s", [batch])
         record_changes(connection, None, changes)
-        _forget_unused_series(connection, subjects)
+        _forget_unused_series(connection, changes)
     return source
 
 
@@ -112,29 +115,44 @@ _LATER_BATCHES = """
 """
 
 
-def _forget_unused_series(connection: Connection, subjects: list[int]) -> None:
+def _forget_unused_series(connection: Connection, changes: Sequence[tuple[int, Range[datetime]]]) -> None:
     """A series that is empty again, and that no run or setting refers to, goes: it was loaded by mistake."""
-    unused = fetch_value(
-        connection,
+    # Every test is a set that is made once, so that the time is linear in the number of series.
+    unused = connection.execute(
         """
-        SELECT array_agg(id) FROM subjects empty JOIN series ON subject_id = id
-        WHERE id = ANY (%s) AND first_time IS NULL AND settings = '{}'
-            AND NOT EXISTS (SELECT FROM weather_forecasts WHERE series_id = id)
-            AND NOT EXISTS (SELECT FROM job_runs WHERE job_runs.subject_id = id OR input_ids @> ARRAY[id])
-            AND NOT EXISTS (SELECT FROM register WHERE register.subject_id = id)
-            AND NOT EXISTS (SELECT FROM register WHERE is_setting AND strpos(value, empty.name) > 0)
-            AND NOT EXISTS (SELECT FROM exclusions WHERE series_id = id)
-            AND NOT EXISTS (SELECT FROM group_rules WHERE empty.id IN (member_id, group_id))
-            AND NOT EXISTS (SELECT FROM subjects WHERE strpos(settings::text, empty.name) > 0)
+        WITH settings AS (
+            SELECT value FROM subjects, jsonb_each_text(settings) UNION SELECT value FROM register WHERE is_setting
+        ), items AS (
+            SELECT btrim(item, ' "[]{}') AS item FROM settings, string_to_table(value, ',') item
+        ), named AS (
+            TABLE settings UNION TABLE items
+            UNION SELECT btrim(part, ' "') FROM items,
+                unnest(ARRAY[substring(item FROM ':(.*)'), substring(item FROM '(.*):')]) part
+        ), empty AS (
+            SELECT id FROM subjects JOIN series ON subject_id = id
+            WHERE id IN (SELECT unnest(%(ids)s::integer[])) AND first_time IS NULL AND settings = '{}'
+        ), unused AS (
+            TABLE empty
+            EXCEPT SELECT id FROM empty WHERE EXISTS (SELECT FROM weather_forecasts WHERE series_id = id)
+            EXCEPT SELECT id FROM empty, LATERAL (SELECT FROM job_runs WHERE subject_id = id LIMIT 1) ran
+            EXCEPT SELECT id FROM empty, LATERAL (SELECT FROM job_runs WHERE input_ids @> ARRAY[id] OFFSET 0) read
+            EXCEPT SELECT subject_id FROM register
+            EXCEPT SELECT series_id FROM exclusions
+            EXCEPT SELECT unnest(ARRAY[member_id, group_id]) FROM group_rules
+            EXCEPT SELECT id FROM subjects JOIN named ON name = value
+        )
+        SELECT id, name, series.kind FROM unused JOIN subjects USING (id) JOIN series ON subject_id = id
         """,
-        [subjects],
-    )
+        {"ids": [subject for subject, _ in changes]},
+        prepare=False,
+    ).fetchall()
     if not unused:
         return
-    query = "SELECT name, series.kind FROM subjects JOIN series ON subject_id = id WHERE id = ANY (%s)"
-    gone = connection.execute(query, [unused]).fetchall()
+    kinds = {own: kind for own, _, kind in unused}
     record_changes(
-        connection, facts={fact for name, kind in gone for fact in (name_fact(name), kind_fact(kind))}
+        connection,
+        changes=[(kind_scope(kinds[own]), span) for own, span in changes if own in kinds],
+        facts={fact for _, name, kind in unused for fact in (name_fact(name), kind_fact(kind))},
     )
     for statement in (
         "UPDATE refused_rows SET subject_id = NULL WHERE subject_id = ANY (%s)",
@@ -143,4 +161,4 @@ def _forget_unused_series(connection: Connection, subjects: list[int]) -> None:
         "DELETE FROM series WHERE subject_id = ANY (%s)",
         "DELETE FROM subjects WHERE id = ANY (%s)",
     ):
-        connection.execute(statement, [unused])
+        connection.execute(statement, [list(kinds)], prepare=False)

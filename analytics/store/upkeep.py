@@ -8,7 +8,7 @@ from psycopg.types.range import Range
 
 from analytics.store.batches import Batch
 from analytics.store.database import Connection, fetch_value
-from analytics.store.inputs import kind_fact, name_fact, record_changes
+from analytics.store.inputs import kind_fact, kind_scope, name_fact, record_changes
 from analytics.subjects import Subject
 
 _ALL_TIME = Range[datetime](None, None)
@@ -27,7 +27,7 @@ def note_identity(connection: Connection, subject: Subject, *names: str) -> None
     """What the subject is, or is called, has changed: all that read it or missed it turns stale."""
     kinds = [subject.series_kind or subject.kind, *["group"] * subject.is_group]
     facts = [*map(name_fact, [subject.name, *names]), *map(kind_fact, kinds)]
-    record_changes(connection, None, [(subject.id, _ALL_TIME)], facts)
+    record_changes(connection, None, [(subject.id, _ALL_TIME), (kind_scope(kinds[0]), _ALL_TIME)], facts)
 
 
 def rename_subject(connection: Connection, subject: Subject, name: str) -> None:
@@ -104,6 +104,7 @@ def delete_subject(connection: Connection, subject: Subject) -> None:
     for statement in (
         "DELETE FROM subjects WHERE id = %(id)s",
         "DELETE FROM fitted_models WHERE input_ids @> ARRAY[%(id)s::integer]",
+        "DELETE FROM shared_fits WHERE scope_id = %(id)s OR NOT stands",
         "DELETE FROM forecast_stations WHERE name = %(name)s",
         "DELETE FROM alerts WHERE subject = %(name)s",
         # Loads of this subject alone, whose file may bear its name.

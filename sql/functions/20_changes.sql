@@ -3,6 +3,10 @@
 CREATE OR REPLACE FUNCTION fact(statement text) RETURNS bigint LANGUAGE sql STABLE
 RETURN ('x' || left(encode(sha256(convert_to(statement, 'UTF8')), 'hex'), 16))::bit(64)::bigint;
 
+-- The id under which a unit records that it read all series of a kind.
+CREATE OR REPLACE FUNCTION kind_scope(kind text) RETURNS integer LANGUAGE sql STABLE
+RETURN -1 - (fact('kind ' || kind) & x'3FFFFFFF'::bigint);
+
 -- Note that these spans and facts changed. The units that read them turn stale at the commit: until then the
 -- transaction holds nothing that a unit waits for.
 CREATE OR REPLACE PROCEDURE record_changes(batch integer, subject_ids integer[], spans tstzrange[], facts bigint[])
@@ -65,8 +69,18 @@ BEGIN
         GROUP BY subject_id, batch_id
     ), kept AS (
         INSERT INTO changes SELECT noted.* FROM noted JOIN subjects ON id = subject_id
+    ), by_kind AS (
+        SELECT kind, range_merge(range_agg(span)) AS span FROM noted JOIN series USING (subject_id)
+        WHERE subject_id NOT IN (SELECT subject_id FROM groups) GROUP BY kind
+    ), scopes AS (
+        INSERT INTO kind_changes
+        SELECT id, before + 1, range_merge(range_agg(span)) FROM (
+            SELECT kind_scope(kind), span FROM by_kind UNION ALL SELECT subject_id, span FROM noted WHERE subject_id < 0
+        ) own (id, span)
+        GROUP BY id RETURNING scope_id, span
     )
-    SELECT array_agg(subject_id), array_agg(span) INTO ids, hulls FROM noted;
+    SELECT array_agg(subject_id), array_agg(span) INTO ids, hulls
+    FROM (SELECT subject_id, span FROM noted UNION ALL TABLE scopes) every_span;
 
     changed := ARRAY(SELECT DISTINCT unnest(facts) FROM pending_changes);
     INSERT INTO changed_facts SELECT unnest(changed), before + 1
@@ -88,5 +102,8 @@ BEGIN
     RETURN EXISTS (
         SELECT FROM unnest(subject_ids, spans) seen (id, span)
         JOIN changes ON subject_id = seen.id AND revision > since AND changes.span && seen.span
+    ) OR 0 > ANY (subject_ids) AND EXISTS (
+        SELECT FROM unnest(subject_ids, spans) seen (id, span)
+        JOIN kind_changes ON scope_id = seen.id AND revision > since AND kind_changes.span && seen.span
     ) OR EXISTS (SELECT FROM changed_facts WHERE fact = ANY (facts) AND revision > since);
 END $$;

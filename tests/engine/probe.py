@@ -15,6 +15,18 @@ TABLE = "CREATE TABLE probe (subject_id integer, as_of date, intervals integer, 
 class ProbeSettings(JobSettings):
     days: int = 3
     fault: str = ""
+    shared: str = ""
+
+
+def mean_of_peers(unit, history, stands):
+    peers = history.peers(unit.options.peers)
+
+    def fit(past):
+        return {"mean": np.mean([np.nanmean(own.values) for _, own in past.readings_of(peers, days=1)])}
+
+    return history.shared_fit(
+        peers, "probe", day=unit.day, key=1, fit=fit, load=lambda state: float(state["mean"]), stands=stands
+    )
 
 
 def run(unit, history, settings):
@@ -34,6 +46,8 @@ def run(unit, history, settings):
         fit=lambda past: {"mean": np.nanmean(past.readings(days=settings.days).values)},
         load=lambda state: float(state["mean"]),
     )
+    if settings.shared:
+        fitted = mean_of_peers(unit, history, stands=settings.shared == "stands")
     result = Result()
     result.add(
         "probe",

@@ -8,9 +8,9 @@ from datetime import date
 import pytest
 
 from analytics.days import DAY, day_end, days_between
-from analytics.engine import source
+from analytics.engine import execute
 from analytics.engine.refits import refit_day
-from analytics.store import weather_forecasts
+from analytics.store import readings, weather_forecasts
 from tests.simulated_weather import heated_load
 from tests.site import simulated_load
 
@@ -19,14 +19,13 @@ NUMERICS = {"numpy", "pandas", "scipy", "sklearn", "lightgbm", "pyarrow", "airfl
 
 @pytest.fixture
 def readings_fetched(monkeypatch):
-    fetched, read = [], source.read_intervals
+    fetched, unpack = [], readings._unpack
 
-    def counting(*arguments):
-        intervals = read(*arguments)
-        fetched.append(len(intervals))
+    def counting(packed):
+        fetched.append(len(intervals := unpack(packed)))
         return intervals
 
-    monkeypatch.setattr(source, "read_intervals", counting)
+    monkeypatch.setattr(readings, "_unpack", counting)
     return fetched
 
 
@@ -40,6 +39,14 @@ def test_a_backfill_reads_each_reading_once(site, readings_fetched):
     site.add_series("feeder", simulated_load("2024-01-01", 100))
     site.backfill(first="2024-04-04", last="2024-04-09")
     assert sum(readings_fetched) == 100 * 24
+
+
+def test_units_share_transactions(site, monkeypatch):
+    monkeypatch.setattr(execute, "COMMIT_EVERY_SECONDS", 3600)
+    for number in range(5):
+        site.add_series(f"meter_{number}", simulated_load("2024-01-01", 4))
+    site.backfill("quality", first="2024-01-01", last="2024-01-04")
+    assert site.rows("SELECT count(*), count(DISTINCT xmin::text) FROM job_runs") == [(20, 1)]
 
 
 def test_series_that_share_a_station_read_its_forecasts_once(site, monkeypatch):
