@@ -46,19 +46,23 @@ _FACTOR_WORDS = {
     "百万": 1e6,
     "thousand": 1e3,
     "tausend": 1e3,
+    "tsd": 1e3,
+    "'000": 1e3,
     "million": 1e6,
     "tenth": 0.1,
 }
 _FACTOR = rf"(?P<factor>0[.,]0*1|10\^-?\d|1[,. ]000|10+|{'|'.join(_FACTOR_WORDS)})"
 _WITH_FACTOR = (
-    re.compile(rf"(?i)[x×*]? ?{_FACTOR}(?:s of)? ?(?P<unit>\D.*)"),
+    re.compile(rf"(?i)[x×*]? ?{_FACTOR}(?:s of|s|\.)? ?(?P<unit>\D.*)"),
     re.compile(rf"(?i)(?P<unit>.+?) ?[x×*] ?{_FACTOR}"),
 )
+_SCRIPTS = (("千瓦|кВт", "kW"), ("兆瓦|МВт", "MW"), ("(?<=W)[ ·*.]?[时時ч]", "h"))
 # Spellings of several words, which one word of the heading would cut short.
 _PHRASES = (
     re.compile(r"(?i)[\[(](?:in )?([^\[\]()]{1,30})[\])]"),
     re.compile(
-        r"(?i)((?:\b[x×] ?|(?<=\bin ))\d\S* ?°?\w+|[千万] ?k?Wh?|\b(?:thousand|million|tenth)(?:s of)? °?\w+)"
+        r"(?i)((?:\b[x×] ?|(?<=\bin ))\d\S* ?°?\w+|[千万] ?k?Wh?"
+        r"|\b(?:thousand|tausend|tsd\.?|million|tenth)(?:s of)? °?\w+)"
     ),
     re.compile(
         r"(?i)\b(\w+ ?[x×*] ?[01][\d.,]+|(?:kilo|mega|giga)?[ -]?watts?[ -]hours?|[kmg]w[ ·-]hr?s?\b|[kmg]?wh?/\S+)"
@@ -118,7 +122,7 @@ def parse_unit(text: str) -> Unit | None:
 @lru_cache(maxsize=4096)
 def known_unit(text: str) -> Unit | None:
     """As `parse_unit`, and also units of other quantities, and any unit with a factor, such as "0.1 °C"."""
-    plain = text.strip(" []()")
+    plain = _in_latin(text).strip(" []()")
     for quantity, units in _OTHERS.items():
         for name, scale, spellings in units:
             if plain.lower() in (name.lower(), *spellings.split()):
@@ -134,6 +138,7 @@ def known_unit(text: str) -> Unit | None:
 
 def unit_in_heading(heading: str) -> str | None:
     """The unit in "Load (MW)", "PJME_MW", "temp_f" or "Usage (in 1000 kilowatt-hours)"."""
+    heading = _in_latin(heading)
     for text in (match for pattern in _PHRASES for match in reversed(pattern.findall(heading))):
         unit = (
             known_unit(text)
@@ -146,6 +151,12 @@ def unit_in_heading(heading: str) -> str | None:
             return str(text)  # a ratio, and no energy
     found = _find_in_heading(heading)
     return found[0].name if found else None
+
+
+def _in_latin(text: str) -> str:
+    for written, latin in () if text.isascii() else _SCRIPTS:
+        text = re.sub(written, latin, text)
+    return text
 
 
 def may_be_rating(heading: str) -> bool:

@@ -11,7 +11,8 @@ from analytics.cli.output import say, show, show_table
 from analytics.ingest.description import Part, describe_table, reference
 from analytics.ingest.series.load import Loaded
 from analytics.ingest.series.plan import SeriesPlan
-from analytics.ingest.series.tabular.flags import FLAG_WORDS
+from analytics.ingest.series.shelf import in_turn
+from analytics.ingest.series.tabular.flags import holds_flags
 from analytics.ingest.series.tabular.layout import Layout
 from analytics.ingest.tables.columns import list_columns
 from analytics.readings import ESTIMATED, SUBSTITUTED, to_datetime
@@ -30,7 +31,7 @@ def show_loaded(file: Path, loaded: Loaded) -> None:
         )
     for note in loaded.notes[:_LISTED_AFTER_A_LOAD]:
         show(note)
-    show_table(_COLUMNS, map(_row, listed))
+    show_table(_COLUMNS, map(_row, in_turn(listed, lambda plan: plan.readings)))
     if more := len(loaded.series) - len(listed):
         show(f"... and {more:,} more series, in bi.series.")
     _warn(loaded)
@@ -56,7 +57,7 @@ def describe(layout: Layout, plans: Sequence[SeriesPlan]) -> Iterator[Part]:
         c.index
         for values in layout.values
         for c in (values.units, *values.flags)
-        if c and (c is values.units or c.says(FLAG_WORDS))
+        if c and (c is values.units or holds_flags(c))
     }
     if unused := [c for c in layout.others if c.sample and c not in layout.keys and c.index not in beside]:
         yield Part("not loaded", list_columns(unused))
@@ -76,7 +77,7 @@ def _describe_values(layout: Layout, plans: Sequence[SeriesPlan]) -> Iterator[Pa
             stated = f"={kind}" * bool(kind) + f":{unit}" * bool(unit)
             options = [("column", reference(layout.table, values.columns[0]) + stated)]
         sources = [f"unit from {values.units}"] * bool(values.units)
-        sources += [f"quality from {column}" for column in values.flags if column.says(FLAG_WORDS)]
+        sources += [f"quality from {column}" for column in values.flags if holds_flags(column)]
         named = str(values.columns[0]) if len(values.columns) == 1 else "under each time of day"
         yield Part(
             "values", "; ".join([named + f": {text}" * bool(text), *sources]), [o for o in options if o[1]]

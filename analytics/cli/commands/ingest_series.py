@@ -44,7 +44,7 @@ def ingest_series(
     sheet: Annotated[str | None, _text("S", "Load just this sheet or packed file.")] = None,
     resolution: Annotated[str | None, _text("LENGTH", "An interval's length: 15min, 1h, 1d.")] = None,
     cumulative: Annotated[bool | None, typer.Option(help="The values are a meter's running total.")] = None,
-    issued_at: Annotated[str | None, _text("TIME", "Load weather as a forecast issued then.")] = None,
+    issued_at: Annotated[str | None, _text("TIME", "Load weather or generation as foreseen then.")] = None,
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Set unreadable rows aside.")
     ] = False,

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from analytics.ingest.series.naming import Namer
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.plan import Past, SeriesPlan, plan_file
 from analytics.ingest.series.raw import FileContent, Label, RawSeries, Refusal
+from analytics.ingest.series.shelf import in_pieces
 from analytics.ingest.series.tabular.layout import Layout, Recall
 from analytics.ingest.tables.typed import FRAME
 from analytics.store import series as store
@@ -117,10 +119,8 @@ def _plan(
     stored = {
         name: series for name, series in store.find_series(connection, names).items() if not series.is_empty
     }
-    pasts = [
-        _past(connection, stored.get(name), raw) for name, raw in zip(names, content.series, strict=True)
-    ]
-    plans = plan_file(names, content.series, pasts, options, site_zone)
+    pasts = [Past(stored.get(name)) for name in names]
+    plans = plan_file(names, content.series, pasts, options, site_zone, partial(_with_nearby, connection))
     if content.layouts and options.of_table:
         memory = _memory(content.layouts[0], options.name, options.of_table)
         for plan in plans:
@@ -128,38 +128,40 @@ def _plan(
     return plans, stored
 
 
-def _past(connection: Connection, series: store.StoredSeries | None, raw: RawSeries) -> Past:
-    if series is None or series.first_time is None or series.last_time is None:
-        return Past(series)
+def _with_nearby(connection: Connection, past: Past, raw: RawSeries) -> Past:
+    if (series := past.series) is None or series.first_time is None or series.last_time is None:
+        return past
     moment = min(max(datetime.fromtimestamp(int(raw.rows.wall[0]), UTC), series.first_time), series.last_time)
-    nearby = read_intervals(connection, series.id, moment - _NEARBY, moment + _NEARBY)
-    return Past(
-        series,
-        nearby
-        or read_intervals(connection, series.id, series.last_time - _NEARBY, series.last_time + _NEARBY),
+    found = (
+        read_intervals(connection, series.id, t - _NEARBY, t + _NEARBY) for t in (moment, series.last_time)
     )
+    return Past(series, next(filter(None, found), None))
 
 
-def _write(
-    batch: Batch, path: Path, plans: Sequence[SeriesPlan], stored: Mapping[str, store.StoredSeries]
-) -> None:
-    readings = []
-    for plan in plans:
-        try:
-            series = stored.get(plan.name) or store.define_series(
-                batch.connection, plan.name, kind=plan.meaning.kind, unit=plan.unit, timezone=plan.timezone
-            )
-        except UsageError as error:
-            raise FileError(path, f"{error} Pass another --name.") from None
-        store.remember(batch.connection, series, plan.answers, plan.unit)
-        _refuse(batch, plan.refusals, series.id)
-        batch.unchanged += plan.twins
-        for issued_at, intervals in plan.issues.items():
-            if issued_at:
-                store.write_weather_forecast(batch, series, issued_at, intervals)
-            else:
-                readings.append((series, intervals))
-    store.write_readings(batch, readings)
+def _write(batch: Batch, path: Path, plans: list[SeriesPlan], stored: dict[str, store.StoredSeries]) -> None:
+    # All at once, or a writer by SQL could hold a later piece's series while it waits for an earlier one's.
+    store.lock_series(batch.connection, [series.id for series in stored.values()])
+    for piece in in_pieces(plans, lambda plan: plan.readings):
+        readings = []
+        for plan in piece:
+            series = stored.get(plan.name) or _define(batch.connection, path, plan)
+            store.remember(batch.connection, series, plan.answers, plan.unit)
+            _refuse(batch, plan.refusals, series.id)
+            batch.unchanged += plan.twins
+            for issued_at, intervals in plan.issues.items():
+                if issued_at:
+                    store.write_weather_forecast(batch, series, issued_at, intervals)
+                else:
+                    readings.append((series, intervals))
+        store.write_readings(batch, readings)
+
+
+def _define(connection: Connection, path: Path, plan: SeriesPlan) -> store.StoredSeries:
+    kind, zone = plan.meaning.kind, plan.timezone
+    try:
+        return store.define_series(connection, plan.name, kind=kind, unit=plan.unit, timezone=zone)
+    except UsageError as error:
+        raise FileError(path, f"{error} Pass another --name.") from None
 
 
 def _refuse(batch: Batch, refusals: Sequence[Refusal], subject_id: int | None) -> None:

@@ -18,7 +18,7 @@ from analytics.units import CELSIUS, Unit, any_unit, known_unit, may_be_rating, 
 _KIND_WORDS = {
     "weather": "pressure clouds cloud rain prcp precipitation snow snowdepth snwd dew dewpoint winddeg direction",
     "temperature": "temperature temp tmax tmin tavg t2m drybulb temperatur temperatura",
-    "humidity": "humidity",
+    "humidity": "humidity hum",
     "wind_speed": "windspeed ws10m",
     "irradiance": "irradiance radiation ghi dni dhi",
     "price": "price lmp lbmp rrp preis apx",
@@ -26,10 +26,12 @@ _KIND_WORDS = {
 # Checked against a heading, an id, or a cell such as "Active Export Interval". The first that fits counts.
 _FLOWS = {
     "other": r"\b(natural gas|gas (usage|use|consumption|meter)|gasverbr\w+|water usage|volt(s|age)|spannung"
-    r"|frequency|power factor|amps|reactive)\b|^(gas|current|pf)( [la]?\d?)?$",
+    r"|frequency|power factor|amps|reactive)\b|^(gas|current|pf)( [la]?\d?)?$|^[ui] l\d$",
     "load": r"\b(load|demand|import|net)\b",
     "generation": r"\b(export(ed)?|inje[ck]ti\w+|einspeis\w+|terug\w+|feed in|generat(ion|ed)|produ[ck]t?ion"
-    r"|erzeugung|(energy|usage) received)\b",
+    r"|erzeugung|rücklieferung|oddanie|excedentes?|surplus|yield|(energy|usage) received)\b|^(kwh )?received$"
+    r"|^(1 [01] )?2 (8|9|29) \d$",  # the OBIS codes of export
+    "solar": r"^(solar|pv)( power| energy| output)?$",
 }
 _DESCRIBING = "(?i)variable|parameter|quantity|measure|metric"
 _HOTTEST_CELSIUS = 57

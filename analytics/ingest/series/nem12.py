@@ -10,6 +10,7 @@ import numpy as np
 from analytics.errors import FileError
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.raw import Clock, FileContent, Label, RawRows, RawSeries, join_columns
+from analytics.ingest.series.shelf import Shelf
 from analytics.ingest.tables import Member
 from analytics.ingest.tables.decoding import encoding_of, text_pieces
 from analytics.readings import ACTUAL, ESTIMATED, SUBSTITUTED
@@ -79,7 +80,8 @@ def read(member: Member, options: SeriesOptions) -> FileContent:
 def _series(member: Member, key: str, unit: str, days: list[_Day]) -> RawSeries:
     """A day that is sent twice counts as it was last updated."""
     latest = {day.fields["wall"][0]: day.updated for day in sorted(days, key=lambda day: day.updated)}
-    rows = RawRows(**join_columns(day.fields for day in days if day.updated == latest[day.fields["wall"][0]]))
+    current = [day.fields for day in days if day.updated == latest[day.fields["wall"][0]]]
+    rows = RawRows(**join_columns(current, Shelf()))
     about = {"flow": "export"} if key.rpartition(" ")[2].upper().startswith(_EXPORT_SUFFIXES) else {}
     return RawSeries([member.place], Label(key, part=member.stem), rows, _CLOCK, unit, False, about=about)
 

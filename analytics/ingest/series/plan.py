@@ -1,7 +1,7 @@
 """Work out exactly what a file would store for each of its series."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
@@ -21,6 +21,7 @@ from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.placement import Placed, TimeRules, place
 from analytics.ingest.series.raw import Clock, Label, RawSeries, Refusal
 from analytics.ingest.series.screening import screen
+from analytics.ingest.series.shelf import Shelf, in_turn
 from analytics.ingest.series.stamping import zone_of_offsets, zone_of_stamps
 from analytics.ingest.time.columns import Stamping
 from analytics.ingest.time.spelling import NO_OFFSET
@@ -62,6 +63,10 @@ class SeriesPlan:
     blanks: int = 0
 
     @property
+    def readings(self) -> int:
+        return sum(map(len, self.issues.values()))
+
+    @property
     def unit(self) -> str | None:
         return self.meaning.stored.name if self.meaning.stored else None
 
@@ -72,22 +77,26 @@ def plan_file(
     pasts: Sequence[Past],
     options: SeriesOptions,
     site_zone: str | None = None,
+    with_nearby: Callable[[Past, RawSeries], Past] = lambda past, raw: past,
 ) -> list[SeriesPlan]:
-    """One file has one set of habits, so what some of its series show holds for those too short to show it."""
+    """One file has one set of habits, so what some of its series show holds for those too short to show it.
+
+    `with_nearby` adds a series' stored readings when its turn comes, so that they are not all held at once.
+    """
     alone = len({raw.label.heading for raw in series}) == 1
-    pairs, meanings, refusals = [], [], []
-    for raw, past in zip(series, pasts, strict=True):
+    pairs, meanings, refusals, shelf = [], [], [], Shelf()
+    for raw, past in zip(in_turn(series), pasts, strict=True):
         kind = find_kind(raw, options, past.series, alone=alone)
         raw, refused = (raw, []) if options.accept_scale else screen(raw, kind, past.series)
-        pairs.append((raw, past))
+        pairs.append((replace(raw, rows=shelf.keep_fields(raw.rows)) if refused else raw, past))
         meanings.append(find_meaning(raw, kind, options, past.series, alone=alone))
         refusals.append(refused)
     meanings = share_temperature_unit(meanings)
     totals = _columns_of_totals(pairs, meanings, options)
     plans: dict[int, SeriesPlan] = {}
     shown: dict[Clock, Stamping] = {}
-    for i in sorted(range(len(series)), key=lambda i: -len(series[i].rows)):
-        raw, past = pairs[i]
+    for i in in_turn(sorted(range(len(series)), key=lambda i: -len(series[i])), lambda i: len(series[i])):
+        raw, past = pairs[i][0], with_nearby(pasts[i], series[i])
         rules = _time_rules(raw, past, options, site_zone)
         rules = replace(rules, usual_stamps=rules.usual_stamps or shown.get(raw.clock))
         is_register = raw.label.heading in totals and raw.cumulative is not False
@@ -97,6 +106,7 @@ def plan_file(
         plans[i].refusals += refusals[i]
         plans[i].is_register = is_register or bool(options.cumulative)
         _fill(plans[i], raw, past, options, rules)
+        plans[i].issues = {issued: shelf.keep_fields(part) for issued, part in plans[i].issues.items()}
         if not plans[i].is_register:
             shown.setdefault(raw.clock, plans[i].stamps)
     return [plans[i] for i in range(len(series))]
@@ -107,7 +117,7 @@ def _columns_of_totals(
 ) -> set[str]:
     """The headings under which most meters that move are running totals. A vacant home's total stands still."""
     votes: Counter[str] = Counter()
-    for (raw, past), meaning in zip(pairs, meanings, strict=True):
+    for (raw, past), meaning in zip(in_turn(pairs, lambda pair: len(pair[0])), meanings, strict=True):
         if options.cumulative is None and meaning.kind not in (*WEATHER_KINDS, "price"):
             is_total = registers.is_register(raw, meaning.unit, "register" in past.answers, not past.series)
             moves = np.fmin.reduce(raw.rows.values) < np.fmax.reduce(raw.rows.values)

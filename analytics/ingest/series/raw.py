@@ -1,6 +1,6 @@
 """A series as its file wrote it, before zones and units are applied. Every format's reader gives these."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from analytics.arrays import Floats, Mask
 from analytics.errors import FileError
+from analytics.ingest.series.shelf import Shelf, put_back
 from analytics.ingest.time.columns import Stamping
 from analytics.ingest.time.spelling import NO_OFFSET
 from analytics.ingest.time.wall_clock import Seconds
@@ -16,6 +17,9 @@ from analytics.ingest.time.zones import NamedZone
 
 if TYPE_CHECKING:
     from analytics.ingest.series.tabular.layout import Layout
+
+Fields = dict[Any, np.ndarray]
+"""RawRows' fields by name. A table has ("values", N) for column N, and under N the codes of its texts or units."""
 
 
 @dataclass(frozen=True)
@@ -51,20 +55,14 @@ class RawRows:
         return RawRows(**{name: array[rows] for name, array in vars(self).items() if array is not None})
 
 
-def join_columns(blocks: Iterable[dict[Any, Any]]) -> dict[Any, np.ndarray]:
-    """Join blocks of RawRows' fields. The columns grow in place, so that a large file is not held twice."""
-    joined: dict[Any, np.ndarray] = {}
-    size = 0
-    for block in blocks:
-        parts = {name: part for name, part in block.items() if part is not None}
-        start, size = size, size + len(parts["wall"])
-        for name in joined | parts:
-            filler = np.int32(NO_OFFSET) if name in ("offsets", "issued_offsets") else False
-            part = parts.get(name, filler)
-            column = joined[name] if name in joined else np.full(start, filler, part.dtype)
-            column = joined[name] = column.astype(np.result_type(column, part), copy=False)
-            column.resize(size, refcheck=False)
-            column[start:] = part
+def join_columns(blocks: Sequence[Fields], shelf: Shelf, order: Any = slice(None)) -> Fields:
+    """Join blocks of RawRows' fields, one field at a time to spare memory."""
+    joined = {}
+    for name in dict.fromkeys(name for block in blocks for name in block if block[name] is not None):
+        filler = np.int32(NO_OFFSET) if name in ("offsets", "issued_offsets") else False
+        parts = [np.full(len(b["wall"]), filler) if b.get(name) is None else b[name] for b in blocks]
+        joined[name] = shelf.keep(np.concatenate(parts)[order])
+        put_back()
     return joined
 
 
@@ -115,6 +113,9 @@ class RawSeries:
     stated: Mapping[str, str] = field(default_factory=dict)
     about: Mapping[str, str] = field(default_factory=dict)
 
+    def __len__(self) -> int:
+        return len(self.rows)
+
     def time_error(self, problem: str, row: int | None = None) -> FileError:
         """The cause may be that the times are from the wrong column."""
         chosen = f" The times are from {self.clock.columns}; --time-column chooses another column."
@@ -146,22 +147,20 @@ class FileContent:
     layouts: list["Layout"] = field(default_factory=list)
 
 
-def join_series(pieces: Sequence[RawSeries]) -> RawSeries:
+def join_series(pieces: Sequence[RawSeries], shelf: Shelf) -> RawSeries:
     first = pieces[0]
     if len(pieces) == 1:
         return first
     clock = next((piece.clock for piece in pieces if piece.clock.stamps), first.clock)
     for piece in pieces:
-        if (piece.unit or "").lower() != (first.unit or "").lower() or piece.clock.stamps not in (
-            None,
-            clock.stamps,
-        ):
+        is_same_unit = (piece.unit or "").lower() == (first.unit or "").lower()
+        if not is_same_unit or piece.clock.stamps not in (None, clock.stamps):
             raise piece.error(
-                f"its unit or its stamps differ from those of {first.places[0]}. Load the two apart."
+                f"its unit or stamps differ from those of {first.places[0]}. Load the two apart."
             )
-    blocks = (vars(p.rows) | {"sources": np.full(len(p.rows), i, np.int32)} for i, p in enumerate(pieces))
+    blocks = [vars(p.rows) | {"sources": np.full(len(p), i, np.int32)} for i, p in enumerate(pieces)]
     places = [piece.places[0] for piece in pieces]
-    return replace(first, places=places, rows=RawRows(**join_columns(blocks)), clock=clock)
+    return replace(first, places=places, rows=RawRows(**join_columns(blocks, shelf)), clock=clock)
 
 
 def refuse_rows(rows: RawRows, which: np.ndarray, reason: str) -> list[Refusal]:

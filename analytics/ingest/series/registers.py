@@ -35,9 +35,13 @@ def is_register(raw: RawSeries, unit: Unit | None, usual: bool, is_new: bool) ->
     mostly_rises = (rises < 0).sum() <= 1 + 0.02 * len(rises)
     if usual or words & _SURE_WORDS:
         return bool(mostly_rises)
-    if not mostly_rises or (rises > 0).sum() < (3 if words & _POSSIBLE_WORDS and unit else _LEAST_TO_JUDGE):
+    if not mostly_rises or (rises > 0).sum() < 3:
         return False
     usual_rise = np.median(rises[rises > 0])
+    # A tariff's total stands still for much of the day.
+    moves = len(rises) if unit and np.nanmin(values) > 100 * usual_rise else (rises > 0).sum()
+    if moves < _LEAST_TO_JUDGE and not (words & _POSSIBLE_WORDS and unit):
+        return False
     is_steady = np.mean(np.isclose(rises, usual_rise)) > 0.9
     if unit is None or (is_steady and not words & _POSSIBLE_WORDS):
         if np.nanmin(values) < 100 * usual_rise or (unit is None and (is_steady or not is_new)):
@@ -82,10 +86,8 @@ def to_energy(placed: Placed, known: Ends) -> tuple[Placed, Ends]:
         quality = np.maximum(of_totals[:-1], of_totals[1:])
     intervals = Intervals(times[:-1].view("datetime64[s]"), energy, lengths[:-1], quality)[usable]
     ends = sorted([*known, [int(times[0]), float(totals[0])], [int(times[-1]), float(totals[-1])]])
-    return replace(placed, intervals=intervals, lines=lines[1:][usable], refusals=refusals), [
-        ends[0],
-        ends[-1],
-    ]
+    placed = replace(placed, intervals=intervals, lines=lines[1:][usable], refusals=refusals)
+    return placed, [ends[0], ends[-1]]
 
 
 def _jumps(rises: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def _records(node: Any, part: str, around: Record) -> Iterator[tuple[str, Record
 
 
 def _column_wise(node: Record) -> list[Record]:
-    """The rows of {"time": [...], "load": [...]}, and of the "split" and "columns" forms of pandas."""
+    """The rows of {"time": [...], "load": [...]}, and of the forms that pandas writes."""
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         rows = [dict(zip(map(str, node["columns"]), row, strict=True)) for row in node["data"]]
         return (
@@ -70,6 +70,10 @@ def _column_wise(node: Record) -> list[Record]:
             if "index" in node
             else rows
         )
+    if len(node) > 1 and all(
+        key[:4].isdigit() and isinstance(cell, str | None) for key, cell in node.items()
+    ):
+        return [{"": index, "value": cell} for index, cell in node.items()]
     if all(isinstance(cells, dict) and all(key[:1].isdigit() for key in cells) for cells in node.values()):
         indexes = dict.fromkeys(index for cells in node.values() for index in cells)
         return [{"": index} | {key: cells.get(index) for key, cells in node.items()} for index in indexes]

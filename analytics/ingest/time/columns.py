@@ -135,9 +135,10 @@ def _best(table: Table, shared: TimeColumns, columns: Sequence[Column], *, any_w
         return choices[0]
     counts = [count_distinct(table.first_rows, one.parts) * max(1, len(one.slots)) for one in choices]
     best, *rivals = (one for one, count in zip(choices, counts, strict=True) if count * 1.5 > max(counts))
-    return replace(
-        best, rival=next((r.date[0] for r in rivals if _rank(r.date[0]) == _rank(best.date[0])), None)
+    alike = (
+        one.date[0] for one in rivals if len(one.date) == 1 and _rank(one.date[0]) == _rank(best.date[0])
     )
+    return replace(best, rival=next(alike, None) if len(best.date) == 1 else None)
 
 
 def no_times(table: Table, columns: Sequence[Column], what: str) -> NoTableError:

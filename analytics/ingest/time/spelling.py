@@ -46,6 +46,15 @@ _MONTHS = (
 )  # fmt: skip
 _DATE_FORMATS = {"dmy": ("%d-%m-%Y", "%d-%m-%y"), "mdy": ("%m-%d-%Y", "%m-%d-%y"), "ymd": ("%y-%m-%d",)}
 _EVIDENT_FORMATS = ("%Y-%m-%d", "%d m%m %Y", "%d m%m %y", "%Y m%m %d")
+_DIGIT_FORMATS = (
+    "%y%m%d%H%M",
+    "%d%m%y%H%M",
+    "%y%m%d%H%M%S",
+    "%d%m%Y%H%M",
+    "%m%d%Y%H%M",
+    "%Y%j%H",
+    "%Y%j%H%M",
+)
 # Marks of the second pass through the hour that the clock repeats.
 _REPEAT_MARKS = ("dst", "*", "x", "b")
 
@@ -153,9 +162,13 @@ def find_spelling(table: Table, column: Column, stated: Spelling, usual: DateOrd
     if stated.pattern or pa.types.is_timestamp(table.first_rows.columns[column.index].type):
         return stated
     numbers = [cell for cell in column.sample if re.fullmatch(PLAIN_NUMBER, cell)]
-    if len(numbers) * 2 > len(column.sample) and sum(
-        bool(COMPACT_DATE.fullmatch(n)) for n in numbers
-    ) * 2 <= len(numbers):
+    compact = list(filter(COMPACT_DATE.fullmatch, numbers))
+    if len(numbers) * 2 > len(column.sample) and len(compact) * 2 <= len(numbers):
+        if formats := _fitting_formats(numbers):
+            choices = " or ".join(f"--time-format {pattern}" for pattern in formats)
+            raise FileError(
+                table.place, f'"{numbers[0]}" in {column} looks like a date and time. Pass {choices}.'
+            )
         sizes: dict[Form, float] = {".NET ticks": _TICKS_AT_1970, "time since 1970": 1e5, "serial days": 2}
         usual_number = column.usual_number
         forms = (form for form, least in sizes.items() if usual_number > least)
@@ -168,6 +181,18 @@ def find_spelling(table: Table, column: Column, stated: Spelling, usual: DateOrd
     if stated.order or not len(days) or (parse_dates(days, None) != NO_TIME).mean() > 0.5:
         return spelling
     return replace(spelling, order=_settle_order(table, column, usual))
+
+
+def _fitting_formats(numbers: list[str]) -> list[str]:
+    """Digits such as 2401311500 are no count of seconds if each is a date, and they leap as a clock's do."""
+    if (
+        len(numbers) < 12
+        or not all(map(str.isdecimal, numbers))
+        or len(set(np.diff(list(map(int, numbers[:60]))))) == 1
+    ):
+        return []
+    fitting = (pattern for pattern in _DIGIT_FORMATS if len(f"{_EARLIEST:{pattern}}") == len(numbers[0]))
+    return [p for p in fitting if pd.to_datetime(numbers, format=p, errors="coerce").notna().all()]
 
 
 def _are_ranges(cells: list[str]) -> bool:

@@ -177,6 +177,16 @@ def test_weather_forecasts_are_kept_by_issue(site, tmp_path, times):
     assert site.value("SELECT count(*) FROM bi.readings") == 0
 
 
+@pytest.mark.parametrize("kind", ["generation", "wind", "solar"])
+def test_a_plant_s_schedule_is_kept_by_issue(site, tmp_path, kind):
+    path, issued = write(tmp_path, lines_of(CLEAN, "time,MW")), {"tz": "UTC", "issued_at": "2024-01-11 12:00"}
+    assert load(site, path, kind=kind, **issued).batch.added == 72
+    assert site.value("SELECT count(*) FROM bi.weather_forecasts") == 72
+    assert site.value("SELECT count(*) FROM bi.readings") == 0
+    with pytest.raises(FileError, match="--issued-at is for"):
+        load(site, path, name="feeder", **issued)
+
+
 def test_undo_of_a_network_brings_back_the_version_before(site):
     from pypower.case9 import case9
     from pypower.case14 import case14

@@ -117,12 +117,13 @@ def test_a_wrong_encoding_is_named(tmp_path):
     [
         *(FRAME.to_json(orient=form, date_format="iso") for form in ("records", "split", "table", "values")),
         FRAME.set_index("time").to_json(date_format="iso"),
+        CLEAN.to_json(date_format="iso"),
         FRAME.to_json(orient="records", lines=True, date_format="iso"),
         json.dumps(
             {"ok": True, "data": [{"at": {"utc": str(t)}, "kW": v} for t, v in CLEAN.items()]}, indent=1
         ),
     ],
-    ids=["records", "split", "table", "values", "columns", "lines", "nested"],
+    ids=["records", "split", "table", "values", "columns", "series", "lines", "nested"],
 )
 def test_json_in_its_usual_forms(tmp_path, text):
     assert_same(read_one(write(tmp_path, [text])), CLEAN)

@@ -33,7 +33,7 @@ def meanings(found):
     [
         ("Punkt", "871234567890123456"), ("Geraet", "55012345"), ("Anlage", "000417"), ("Meter Serial", "417"),
         ("READ_TYPE", "{i}"), ("RECORD", "{i}"), ("Multiplier", "40"), ("Zählernummer", "77"), ("QN_9", "3"),
-        ("Latitude", "52.1"), ("run", "1"),
+        ("Latitude", "52.1"), ("run", "1"), ("Invoice", "9001"), ("#", "{i}"),
     ],
 )  # fmt: skip
 def test_ids_and_bookkeeping_are_no_series(tmp_path, heading, cell):
@@ -65,12 +65,20 @@ def test_long_codes_tell_meters_apart_whatever_their_heading(tmp_path):
         ("time,kW", "{t:%Y-%m-%d %H%M},{v}"),
         ("YYYYMMDD,HH,kW", lambda t, v, i: f"{t:%Y%m%d},{t.hour + 1},{v}"),
         ("time,kW", lambda t, v, i: f"{t:%Y%m%d}{t.hour + 1:02},{v}"),
+        ("Date/Time,Year,Month,Day,Time,kW", "{t:%F %R,%Y,%m,%d,%R},{v}"),
         ("Date et heure,kW", "{t},{v}"),
         ("time,kW", lambda t, v, i: f"{t:%F %R}-{t + HOUR:%R},{v}"),
     ],
 )
 def test_the_right_time_in_any_compact_spelling(tmp_path, header, row):
     assert_same(only(table(tmp_path, header, row)), CLEAN)
+
+
+@pytest.mark.parametrize("pattern", ["%y%m%d%H%M", "%Y%j%H", "%d%m%Y%H%M"])
+def test_digits_of_a_date_are_not_seconds_since_1970(tmp_path, pattern):
+    with pytest.raises(FileError, match=f"--time-format {pattern}"):
+        table(tmp_path, "time,kW", f"{{t:{pattern}}},{{v}}")
+    assert_same(only(table(tmp_path, "time,kW", f"{{t:{pattern}}},{{v}}", time_format=pattern)), CLEAN)
 
 
 def test_two_plausible_time_columns_get_a_question(tmp_path):
@@ -119,6 +127,17 @@ def test_a_placeholder_is_kept_aside(tmp_path, value):
     assert_same(only(table(tmp_path, "time,kW", "{t},{v}", spoilt, accept_scale=True)), spoilt)
 
 
+@pytest.mark.parametrize("value", [-99, 999.99, 1e10])
+def test_an_outage_that_fills_a_third_of_a_small_load(tmp_path, value):
+    small, is_out = (CLEAN / 500).round(3), CLEAN.index.day == 13
+    assert_same(only(table(tmp_path, "time,kW", "{t},{v}", small.mask(is_out, value))), small[~is_out])
+
+
+def test_a_whole_day_with_a_mistyped_year(tmp_path):
+    lines = [line.replace("2024-01-13", "2004-01-13") for line in lines_of(CLEAN)]
+    assert_same(read_one(write(tmp_path, lines), tz="UTC"), CLEAN[CLEAN.index.day != 13])
+
+
 def test_a_placeholder_does_not_turn_celsius_into_fahrenheit(tmp_path):
     degrees = (CLEAN / 100).round(1)
     found = table(tmp_path, "time,temp", "{t},{v}", degrees.mask(CLEAN.index.hour == 3, 999.9))
@@ -158,6 +177,11 @@ def test_a_register_that_jumps_is_not_consumption(tmp_path, rows, change, lost):
         ("Estado", ["Real", "Estimada", "Real", "Inválido"], [ACTUAL, ESTIMATED, ACTUAL]),
         ("NOTES", ["", "* This data was estimated", "", "invalid"], [ACTUAL, ESTIMATED, ACTUAL]),
         ("is_estimated", ["0", "1", "0"], [ACTUAL, ESTIMATED, ACTUAL]),
+        ("Read Type", ["A", "E", "S"], [ACTUAL, ESTIMATED, SUBSTITUTED]),
+        ("Code de consommation", ["R", "E", "R"], [ACTUAL, ESTIMATED, ACTUAL]),
+        ("Quality", ["192", "68", "216", "24"], [ACTUAL, ESTIMATED, ACTUAL]),
+        ("Quality", ["Good", "Suspect", "Good", "Comm Fail"], [ACTUAL, ESTIMATED, ACTUAL]),
+        ("Substituted", ["False", "True", "False"], [ACTUAL, SUBSTITUTED, ACTUAL]),
         ("valid", ["true", "true", "true", "false"], [ACTUAL] * 3),
     ],
 )
@@ -185,6 +209,10 @@ def test_a_flag_speaks_for_its_own_column_alone(tmp_path):
         ([], "time,Energy in 1000 kWh", "{t},{v}", "kW", 4000),
         ([], "time,Load (kW x 10)", "{t},{v}", "kW", 10),
         ([], "time,需要(万kW)", "{t},{v}", "kW", 10_000),
+        ([], "time,Energy ('000 kWh)", "{t},{v}", "kW", 4000),
+        ([], "time,Last in Tsd. kW", "{t},{v}", "kW", 1000),
+        ([], "time,电量(万千瓦时)", "{t},{v}", "kW", 40_000),
+        ([], "time,Энергия МВт·ч", "{t},{v}", "MW", 4),
         ([], "time,value", "{t},{v} Wh", "W", 4),
         ([], "time,value", lambda t, v, i: f"{t},{v * 1000}W" if i % 2 else f"{t},{v} kW", "kW", 1),
         ([], "time,value,unit", lambda t, v, i: f"{t},{v},{'-' if i % 2 else 'kWh'}", "kW", 4),
@@ -253,6 +281,21 @@ def test_tariff_registers_make_one_series(tmp_path, header, by_day, by_night):
         tmp_path, header, lambda t, v, i: (by_day if 7 <= t.hour < 22 else by_night).format(t=t, v=v)
     )
     assert_same(only(found), CLEAN)
+
+
+def test_tariff_totals_side_by_side_make_one_series(tmp_path):
+    by_night = CLEAN.where(CLEAN.index.hour < 6, 0)
+    low, high = (4e5 + (use.cumsum() - use).to_numpy() for use in (by_night, CLEAN - by_night))
+    found = table(
+        tmp_path, "time,Import T1 kWh,Import T2 kWh", lambda t, v, i: f"{t},{low[i]:.2f},{high[i]:.2f}"
+    )
+    assert_same(only(found).round(2), CLEAN[:-1])
+
+
+@pytest.mark.parametrize("registers", [("1-1:1.29.0", "1-1:2.29.0"), ("Delivered", "Received")])
+def test_a_register_of_export_is_generation(tmp_path, registers):
+    found = table(tmp_path, "time,what,kWh", "\n".join(f"{{t}},{name},{{v}}" for name in registers))
+    assert [plan.meaning.kind for plan in found.values()] == ["load", "generation"]
 
 
 def test_transformers_are_no_tariffs(tmp_path):

@@ -9,7 +9,7 @@ from typing import Any
 from analytics.ingest.series.meaning import kind_in, suits
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.raw import Label
-from analytics.ingest.series.tabular.flags import FLAG_WORDS
+from analytics.ingest.series.tabular.flags import holds_flags
 from analytics.ingest.series.tabular.roles import holds_units, measured, names_series, possible_keys
 from analytics.ingest.tables import Table
 from analytics.ingest.tables.cells import NUMBER_AND_UNIT, kind_of
@@ -81,14 +81,9 @@ def understand(table: Table, options: SeriesOptions, recall: Recall) -> Layout:
     keys = [find_column(table, rest, name, "--id-column") for name in options.id_column]
     others = [column for column in rest if column.index not in named]
     keys = keys or possible_keys(table, time, others, has_values=bool(named or time.slots))
-    found = measured(
-        [column for column in rest if column not in keys and column.holds in ("number", "empty")]
-    )
-    groups = (
-        [[slot.column for slot in time.slots]]
-        if time.slots
-        else [[columns[i]] for i in named] or [[c] for c in found]
-    )
+    found = measured([c for c in rest if c not in keys and c.holds in ("number", "empty")], time)
+    groups = [[columns[i]] for i in named] or [[column] for column in found]
+    groups = [[slot.column for slot in time.slots]] if time.slots else groups
     if not groups:
         cure = f"Pass --column with one of: {list_columns(rest)}" if rest else "Export the values too"
         raise NoTableError(table.place, f"no column holds numbers. {cure}.")
@@ -122,20 +117,14 @@ def _values(
         units = []
     titled = _unit_in_title(table)
     suffixes = (re.match(NUMBER_AND_UNIT, cell) for cell in column.sample if kind_of(cell) == "number")
-    flags = [
-        c for c in others if (c.says(FLAG_WORDS) and c.holds != "number") or c.says("estimated valid invalid")
-    ]
-    remarks = [c for c in others if is_alone and c.holds in ("text", "empty") and not names_series(c)]
-    return Values(
-        group,
-        heading,
-        own or (titled if titled and (kind is None or suits(any_unit(titled), kind)) else None),
-        stated,
-        column if len(group) == 1 and any(suffixes) else next(iter(units), None),
-        _belonging(column, siblings, flags)
-        if not is_alone
-        else [*flags, *(c for c in remarks if c not in flags)],
-    )
+    flags = _belonging(column, siblings, list(filter(holds_flags, others)))
+    if is_alone:
+        flags = [
+            c for c in others if holds_flags(c) or (c.holds in ("text", "empty") and not names_series(c))
+        ]
+    own = own or (titled if titled and (kind is None or suits(any_unit(titled), kind)) else None)
+    units = [column] if len(group) == 1 and any(suffixes) else units
+    return Values(group, heading, own, stated, next(iter(units), None), flags)
 
 
 def _belonging(column: Column, siblings: Sequence[Column], notes: Sequence[Column]) -> list[Column]:

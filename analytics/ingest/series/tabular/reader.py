@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,8 @@ from analytics.arrays import Floats, Mask
 from analytics.errors import FileError
 from analytics.frames import SECOND_NS
 from analytics.ingest.description import NOT_A_NUMBER, NOT_A_TIME
-from analytics.ingest.series.raw import Refusal, join_columns
+from analytics.ingest.series.raw import Fields, Refusal, join_columns
+from analytics.ingest.series.shelf import Shelf, in_pieces
 from analytics.ingest.series.tabular.layout import Layout, Values
 from analytics.ingest.tables import Rows
 from analytics.ingest.tables.cells import NUMBER_AND_UNIT
@@ -24,9 +25,6 @@ from analytics.ingest.tables.table import no_rows
 from analytics.ingest.time.rows import timed_batches
 from analytics.ingest.time.spelling import NO_TIME
 from analytics.units import known_unit
-
-Fields = dict[Any, np.ndarray]
-"""RawRows' fields by name, ("values", N) for column N, and under N itself the codes of its texts or units."""
 
 _SUMMARY = (
     r"(?i)\W*(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?|peak|count)\b"
@@ -43,10 +41,10 @@ class Stacked(NamedTuple):
 
 @dataclass
 class Cells:
-    """A table's content. `codes` numbers each coded column's distinct texts."""
+    """A table's content, in `pieces` of rows. `codes` numbers each coded column's distinct texts."""
 
     stack: list[Stacked]
-    fields: Fields = field(default_factory=dict)
+    pieces: list[Fields] = field(default_factory=list)
     codes: dict[int, dict[str, int]] = field(default_factory=lambda: defaultdict(dict))
     refusals: list[Refusal] = field(default_factory=list)
 
@@ -57,10 +55,12 @@ class TableReader:
         self._title = next(filter(None, map(_title, reversed(layout.table.preamble))), "")
         self._cells = Cells([Stacked(0, layout.table.columns, self._title)])
 
-    def read(self) -> Cells:
-        batches = timed_batches(self._table, self._layout.times)
-        self._cells.fields = join_columns(self._read_batch(rows, times) for rows, times in batches)
-        if not len(self._cells.fields.get("wall", ())):
+    def read(self, shelf: Shelf) -> Cells:
+        batches = (self._read_batch(*batch) for batch in timed_batches(self._table, self._layout.times))
+        filled = (batch for batch in batches if len(batch["wall"]))
+        pieces = in_pieces(filled, lambda batch: len(batch["wall"]) * len(self._layout.values))
+        self._cells.pieces = [join_columns(piece, shelf) for piece in pieces]
+        if not self._cells.pieces:
             raise no_rows(self._table.place)
         return self._cells
 

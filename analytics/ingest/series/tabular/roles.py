@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
+import pandas as pd
 
 from analytics.ingest.series.meaning import kind_in
-from analytics.ingest.series.tabular.flags import FLAG_WORDS
+from analytics.ingest.series.raw import Fields
+from analytics.ingest.series.shelf import drawn, in_turn
+from analytics.ingest.series.tabular.flags import holds_flags
 from analytics.ingest.tables import Table
 from analytics.ingest.tables.cells import words_of
 from analytics.ingest.tables.columns import Column, count_distinct
 from analytics.ingest.time.columns import TimeColumns
-from analytics.ingest.time.wall_clock import Seconds
 from analytics.units import parse_unit, unit_in_heading
 
 _ID_ENDINGS = "id no nr number code key name"
@@ -26,18 +27,17 @@ _CALENDAR = (
 _BOOKKEEPING = (
     "id no nr num number code key serial sn type class group pos position seq sequence record recno revision run "
     "runno intervention stn prm pdl obis multiplier constant resolution elevation altitude zip postcode hr interval "
-    "offset tariff register count"
+    "offset tariff register count source days rate"
 )
 _REMARKS = "flag quality status verified validated category note notes comment remarks cost charge version qn"
 _MOSTLY = 0.7
-_SAMPLE_ROWS = 200_000
 # The hour that the clock repeats makes a few equal stamps in any series.
 _FEW_REPEATS = 0.01
 
 
 def names_series(column: Column) -> bool:
     """Whether the heading says that the column holds ids: "meter", "zone_id", but not "zone 1"."""
-    if column.says(_CALENDAR) or column.says("time tz"):
+    if column.says(f"{_CALENDAR} time tz") or (holds_flags(column) and not column.says(_IDS)):
         return False
     last_word = column.heading.lower().replace("_", " ").split()[-1:]
     is_id = column.says_only(f"{_IDS} {_ID_ENDINGS}") or (column.says("id") and last_word == ["id"])
@@ -62,7 +62,7 @@ def _holds_codes(column: Column) -> bool:
     return shortest > 12 or (column.repeats and (shortest > 6 or is_padded))
 
 
-def measured(numbers: Sequence[Column]) -> list[Column]:
+def measured(numbers: Sequence[Column], time: TimeColumns) -> list[Column]:
     has_headings = any(column.heading for column in numbers)
     has_units = any(unit_in_heading(column.heading) and column.sample for column in numbers)
 
@@ -73,24 +73,23 @@ def measured(numbers: Sequence[Column]) -> list[Column]:
             return False
         last = (words_of(column.heading) or [""])[-1]
         is_code = last in _BOOKKEEPING.split() or last.endswith(("nummer", "tunnus", "tyyppi"))
+        # What stands before the time says whose row it is, when the values stand after it.
+        is_leading = column.index < time.date[0].index < numbers[-1].index and column.holds_whole_numbers
         # Zeros may be a vacant home's. Any other constant, beside a column with a unit, is a setting.
         is_setting = has_units and column.repeats and len(column.sample) == 1 and column.usual_number != 0
         return (
             (is_code and (column.repeats or column.holds_whole_numbers))
-            or (is_setting and not kind_in(column.heading))
-            or (column.holds == "empty" and (len(numbers) == 1 or column.says(FLAG_WORDS)))
+            or ((is_setting or is_leading) and not kind_in(column.heading))
+            or (column.holds == "empty" and len(numbers) == 1)
             or column.says_only(_CALENDAR)
-            or (column.says("estimated valid invalid") and set(column.sample) <= {"0", "1"})
+            or holds_flags(column)
             or names_series(column)
             or _holds_codes(column)
         )
 
     found = [column for column in numbers if not is_aside(column)]
-    if any(column.sample for column in found):
-        return found
-    return [c for c in numbers if c.sample and not c.says_only(_CALENDAR) and not _holds_codes(c)][
-        -1:
-    ] or found
+    last_resort = [c for c in numbers if c.sample and not c.says_only(_CALENDAR) and not _holds_codes(c)]
+    return found if any(column.sample for column in found) else last_resort[-1:] or found
 
 
 def possible_keys(
@@ -118,40 +117,30 @@ def possible_keys(
 
 
 def choose_keys(
-    candidates: Sequence[Column], codes: Mapping[int, np.ndarray], stamps: Sequence[Seconds]
+    candidates: Sequence[Column], pieces: list[Fields], texts: Mapping[int, list[str]]
 ) -> list[Column]:
     """The columns that tell the series apart: one headed as an id, and as many more as the equal stamps need.
 
     Only all the rows can show this: a file's first megabytes may be of one meter.
     """
-    varying = [column for column in candidates if codes[column.index].any()]
+    varying = [column for column in candidates if len(texts[column.index]) > 1]
     headed = [column for column in varying if names_series(column)]
-    chosen = [max(headed, key=lambda column: int(codes[column.index].max()))] if headed else []
-    # A sample of whole hours, so that rows with equal stamps stay together.
-    every = len(stamps[0]) // _SAMPLE_ROWS | 1
-    drawn = [
-        part // 3600 % every == stamps[0][0] // 3600 % every for part in np.array_split(stamps[0], every)
-    ]
-    sample = np.flatnonzero(np.concatenate(drawn))
+    chosen = [max(headed, key=lambda column: len(texts[column.index]))] if headed else []
+    readings = sum(len(fields["wall"]) for fields in pieces)
+    names, samples = [*({"wall", "issued"} & pieces[0].keys()), *(c.index for c in varying)], []
+    for fields in in_turn(pieces, lambda fields: len(fields["wall"])):
+        rows = drawn(fields["wall"], pieces[0]["wall"][0], readings)
+        samples.append(pd.DataFrame({name: fields[name][rows] for name in names}))
+    sample = pd.concat(samples)
 
     def repeats(columns: Sequence[Column]) -> int:
-        arrays = [*stamps, *(codes[column.index] for column in columns)]
-        return len(sample) - 1 - int(combine([array[sample] for array in arrays]).max())
+        return int(sample.drop(columns=[c.index for c in varying if c not in columns]).duplicated().sum())
 
-    while (others := [c for c in varying if c not in chosen]) and (
-        left := repeats(chosen)
-    ) > _FEW_REPEATS * len(sample):
+    while (others := [c for c in varying if c not in chosen]) and repeats(chosen) > _FEW_REPEATS * len(
+        sample
+    ):
         best = min(others, key=lambda column: repeats([*chosen, column]))
-        if repeats([*chosen, best]) == left:
+        if repeats([*chosen, best]) == repeats(chosen):
             break
         chosen.append(best)
     return sorted(chosen, key=lambda column: column.index) or list(filter(names_series, candidates))[:1]
-
-
-def combine(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """One code, from 0, for each distinct combination."""
-    combined = np.zeros(len(arrays[0]), np.int64)
-    for array in arrays:
-        distinct, codes = np.unique(array, return_inverse=True)
-        combined = np.unique(combined * len(distinct) + codes, return_inverse=True)[1]
-    return combined

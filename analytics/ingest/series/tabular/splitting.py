@@ -1,6 +1,7 @@
 """Split a table's content into its series."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,40 +9,55 @@ from dataclasses import replace
 import numpy as np
 
 from analytics.errors import FileError
+from analytics.ingest.series import shelf as shelves
 from analytics.ingest.series.options import SeriesOptions
-from analytics.ingest.series.raw import Clock, FileContent, Label, RawRows, RawSeries, refuse_rows
+from analytics.ingest.series.raw import (
+    Clock,
+    Fields,
+    FileContent,
+    Label,
+    RawRows,
+    RawSeries,
+    join_columns,
+    refuse_rows,
+)
+from analytics.ingest.series.shelf import Shelf, in_turn
 from analytics.ingest.series.tabular.flags import INVALID, quality_of
 from analytics.ingest.series.tabular.layout import Layout, Values
-from analytics.ingest.series.tabular.reader import Fields, TableReader
-from analytics.ingest.series.tabular.roles import choose_keys, combine, names_series
+from analytics.ingest.series.tabular.reader import TableReader
+from analytics.ingest.series.tabular.roles import choose_keys, names_series
 from analytics.ingest.tables.cells import kind_of
 from analytics.ingest.tables.columns import list_columns
 from analytics.ingest.time.rows import shown_stamping
 from analytics.units import any_unit, unit_in_heading
 
+_MARK_EVERY = 100
+
 
 class TableSeries:
-    def __init__(self, layout: Layout, options: SeriesOptions) -> None:
+    def __init__(self, layout: Layout, options: SeriesOptions, shelf: Shelf) -> None:
         table, times = layout.table, layout.times
         step = times.step // times.quarters if times.step and not times.columns.minute else None
         stamping = shown_stamping(times, table.first_rows)
         self._clock = Clock(times.zone, *stamping, step, times.days_zone, list_columns(times.columns.named))
-        self._layout, self._keys = layout, layout.keys
-        self._cells = cells = TableReader(layout, skip_bad_rows=options.skip_bad_rows).read()
+        self._layout, self._keys, self._shelf = layout, layout.keys, shelf
+        self._cells = cells = TableReader(layout, skip_bad_rows=options.skip_bad_rows).read(shelf)
         self._texts = {column: list(codes) for column, codes in cells.codes.items()}
         if self._keys and not options.id_column:
-            stamps = [cells.fields[name] for name in ("wall", "issued") if name in cells.fields]
-            self._keys = choose_keys(self._keys, cells.fields, stamps)
+            self._keys = choose_keys(self._keys, cells.pieces, self._texts)
 
     def content(self) -> FileContent:
-        fields, stack = self._cells.fields, self._cells.stack
-        names: list[int | str] = [column.index for column in self._keys]
+        pieces, stack = self._cells.pieces, self._cells.stack
+        sizes: dict[int | str, int] = {column.index: len(self._texts[column.index]) for column in self._keys}
         has_other_headings = any(one.headings != stack[0].headings for one in stack)
-        if has_other_headings or (len(stack) > 1 and not any(fields[name].any() for name in names)):
-            fields["level"] = np.searchsorted([one.line for one in stack], fields["lines"]) - 1
-            names.append("level")
-        groups = ({name: array[rows] for name, array in fields.items()} for rows in _groups(fields, names))
-        series = [raw for group in groups for raw in self._series(group)]
+        if has_other_headings or (len(stack) > 1 and max(sizes.values(), default=1) == 1):
+            sizes["level"], tops = len(stack), [one.line for one in stack]
+            for fields in pieces:
+                fields["level"] = self._shelf.keep(np.searchsorted(tops, fields["lines"]) - 1)
+        series = []
+        for group in _groups(pieces, sizes, self._shelf):
+            for raw in self._series(group):
+                series.append(replace(raw, rows=self._shelf.keep_fields(raw.rows)))
         return FileContent(series, self._cells.refusals, layouts=[replace(self._layout, keys=self._keys)])
 
     def _series(self, fields: Fields) -> Iterator[RawSeries]:
@@ -101,15 +117,36 @@ class TableSeries:
         return replace(raw, rows=replace(raw.rows, values=numbers), unit=units[0][1].name) if units else raw
 
 
-def _groups(fields: Fields, names: list[int | str]) -> list[slice]:
-    """Reorder the fields, one at a time to spare memory, so that each group is a slice in the file's order."""
-    if not names:
-        return [slice(None)]
-    groups = fields[names[0]] if len(names) == 1 else combine([fields[name] for name in names])
-    if (groups[1:] < groups[:-1]).any():
-        order = np.argsort(groups, kind="stable")
-        groups = groups[order]
-        for name in fields:
-            fields[name] = fields[name][order]
-    edges = [0, *(np.flatnonzero(groups[1:] != groups[:-1]) + 1).tolist(), len(groups)]
-    return [slice(*pair) for pair in itertools.pairwise(edges)]
+def _groups(pieces: list[Fields], sizes: dict[int | str, int], shelf: Shelf) -> Iterator[Fields]:
+    """The rows of each combination of the codes that `sizes` counts, in the file's order. Empties `pieces`.
+
+    Each piece is sorted, and then a few groups at a time are gathered from them all.
+    """
+    if (count := math.prod(sizes.values())) == 1:
+        yield pieces[0] if len(pieces) == 1 else join_columns(pieces, shelf)
+        return
+    marks, by_group = [], []
+    while pieces:
+        fields = pieces.pop(0)
+        groups = np.ravel_multi_index([fields[name] for name in sizes], tuple(sizes.values()))
+        fields["group"] = groups.astype(np.min_scalar_type(count))
+        by_group.append(_by_group([fields], shelf))
+        marks.append(np.array(by_group[-1]["group"][::_MARK_EVERY]))
+    step = shelves.PIECE_READINGS // _MARK_EVERY
+    edges = np.unique([0, *np.sort(np.concatenate(marks))[step::step].tolist(), count])
+    cuts = [np.searchsorted(fields["group"], edges) for fields in in_turn(by_group, lambda f: len(f["wall"]))]
+    for i in range(len(edges) - 1):
+        parts = [_cut(fields, *at[i : i + 2]) for fields, at in zip(by_group, cuts, strict=True)]
+        gathered = parts[0] if len(parts) == 1 else _by_group(parts, shelf)
+        starts = np.unique(gathered["group"], return_index=True)[1].tolist()
+        yield from (_cut(gathered, *pair) for pair in itertools.pairwise([*starts, len(gathered["wall"])]))
+
+
+def _by_group(blocks: list[Fields], shelf: Shelf) -> Fields:
+    return join_columns(
+        blocks, shelf, np.argsort(np.concatenate([b["group"] for b in blocks]), kind="stable")
+    )
+
+
+def _cut(fields: Fields, start: int, end: int) -> Fields:
+    return {name: array[start:end] for name, array in fields.items()}
