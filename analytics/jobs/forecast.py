@@ -5,22 +5,21 @@ from dataclasses import asdict, astuple
 from datetime import date
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
-from analytics.arrays import Ints
-from analytics.days import DAY, day_end
+from analytics.days import DAY
 from analytics.engine.evidence import read_evidence, stations_of
 from analytics.engine.history import History
+from analytics.engine.issues import forecast_columns, time_columns
+from analytics.engine.issues import interval_seconds as interval_seconds
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import CommaSeparated, JobSettings, SubjectOptions, known_models
 from analytics.errors import NotEnoughDataError
-from analytics.methods.forecasting.inputs import DAYS_AHEAD, RECENT_DAYS, REFIT_DAYS, Situation
+from analytics.methods.forecasting.inputs import RECENT_DAYS, REFIT_DAYS, Situation
 from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
 from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.outlook import Outlook
 from analytics.methods.forecasting.registry import MODELS
-from analytics.readings import Readings, to_datetime64
 
 STATE_VERSION = 3
 """Raise it when a model's stored arrays change their meaning."""
@@ -41,10 +40,11 @@ class ForecastSettings(JobSettings):
 def run(unit: Unit, history: History, settings: ForecastSettings) -> Result:
     stations, ranking = stations_of(history, unit.options)
     night = open_night(history, unit.options, stations, settings.refit_days)
-    forecasts = [night.issue(name) for name in settings.models_and_baseline]
+    forecasts = night.issue_all(settings.models_and_baseline)
     result = Result(summary(forecasts))
+    times = time_columns(night.intervals, unit.day + DAY)
     for forecast in forecasts:
-        _add_rows(result, night, forecast)
+        result.add("forecasts", **times, **forecast_columns(forecast, night.weather_bases))
     for rank, station in enumerate(ranking, 1):
         result.add("forecast_stations", rank=rank, **asdict(station))
     return result
@@ -70,37 +70,6 @@ def open_night(history: History, options: SubjectOptions, stations: list[str], r
 
     recent = read_evidence(history, options, stations, days=RECENT_DAYS)
     return Night(recent, history.refit_day(refit_days), fitter)
-
-
-def _add_rows(result: Result, night: Night, forecast: Forecast) -> None:
-    as_of, intervals = night.recent.as_of, night.intervals
-    days_ahead = (intervals.day_and_slot()[0] - np.datetime64(as_of)).astype(int)
-    seconds = interval_seconds(intervals)
-    for ahead, basis in zip(DAYS_AHEAD, night.weather_bases, strict=True):
-        day = days_ahead == ahead
-        result.add(
-            "forecasts",
-            model=forecast.model,
-            days_ahead=ahead,
-            time=intervals.times[day],
-            seconds=seconds[day],
-            value=forecast.value[day],
-            p10=forecast.p10[day],
-            p90=forecast.p90[day],
-            regression=None if forecast.regression is None else forecast.regression[day],
-            weather_basis=basis,
-            used_weather=forecast.used_weather,
-            stand_in=None if forecast.model_used == forecast.model else forecast.model_used,
-            note=forecast.note,
-        )
-
-
-def interval_seconds(intervals: Readings) -> Ints:
-    """Each interval's length. Those of a daily series follow the clock changes."""
-    if intervals.resolution < DAY:
-        return np.full(len(intervals), int(intervals.resolution.total_seconds()))
-    end = day_end(intervals.day_and_slot()[0][-1].item(), intervals.zone)
-    return np.diff(np.append(intervals.times, to_datetime64(end))).astype(np.int64)
 
 
 def summary(forecasts: Sequence[Forecast | Outlook]) -> str | None:

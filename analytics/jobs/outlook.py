@@ -11,10 +11,11 @@ from analytics.arrays import Floats
 from analytics.days import DAY
 from analytics.engine.evidence import is_temperature, observed_weather_of, read_evidence, stations_of
 from analytics.engine.history import History
+from analytics.engine.issues import interval_seconds, time_columns
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import CommaSeparated, JobSettings, known_models
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.forecast import interval_seconds, summary
+from analytics.jobs.forecast import summary
 from analytics.methods.forecasting.inputs import RECENT_DAYS
 from analytics.methods.forecasting.outlook import WEATHER_YEARS, Month, Outlook
 from analytics.methods.forecasting.outlook_models import OUTLOOK_MODELS
@@ -68,9 +69,7 @@ def _add_rows(result: Result, outlook: Outlook, hours: Readings, as_of: date, *,
     scenarios = at_intervals(outlook.scenarios, as_of + DAY, hours)
     days, seconds = hours.day_and_slot()[0], interval_seconds(hours)
     p10, value, p90 = _range(scenarios)
-    result.add(
-        "outlook_hours", model=outlook.model, time=hours.times, seconds=seconds, value=value, p10=p10, p90=p90
-    )
+    times = time_columns(hours, as_of + DAY)
     whole_month = days >= days[-1].astype("datetime64[M]")
     periods = [*(("day", days == day) for day in np.unique(days)), ("month", whole_month)]
     means = _range(np.column_stack([np.average(scenarios[:, own], 1, seconds[own]) for _, own in periods]))
@@ -91,6 +90,10 @@ def _add_rows(result: Result, outlook: Outlook, hours: Readings, as_of: date, *,
         note=outlook.note,
         weather_years=outlook.weather_years,
         is_preferred=is_first,
+        **times | ({"edges": [None]} if times["seconds"] else {}),
+        value=[value],
+        p10=[p10],
+        p90=[p90],
     )
 
 
@@ -98,4 +101,4 @@ def _range(scenarios: Floats) -> Floats:
     return np.quantile(scenarios, [0.1, 0.5, 0.9], axis=0)
 
 
-JOB = Job(run, OutlookSettings, tables=("outlooks", "outlook_hours", "outlook_periods"))
+JOB = Job(run, OutlookSettings, tables=("outlooks", "outlook_periods"))

@@ -6,9 +6,9 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from analytics.arrays import Floats, Times
-from analytics.days import DAY, day_end, day_start
-from analytics.readings import to_datetime64
+from analytics.days import day_end, day_start
 from analytics.store.database import Connection
+from analytics.store.forecasts import read_all_models
 from analytics.subjects import Subject
 
 
@@ -36,20 +36,17 @@ class Study:
 
 
 def next_day_forecasts(connection: Connection, series: Subject, as_of: date) -> dict[str, NextDay]:
-    """By model, the forecasts made as of a day for the day after it."""
-    rows = connection.execute(
-        """
-        SELECT model, array_agg(time ORDER BY time), array_agg(value ORDER BY time), array_agg(p90 ORDER BY time),
-            min(weather_basis), make_interval(secs => max(seconds))
-        FROM forecasts WHERE subject_id = %s AND as_of = %s AND time >= %s AND time < %s GROUP BY model
-        """,
-        [series.id, as_of, day_end(as_of, series.timezone), day_end(as_of + DAY, series.timezone)],
-    )
+    """By model, in the order of preference, the forecasts made as of a day for the day after it."""
     return {
-        model: NextDay(
-            np.array([*map(to_datetime64, times)]), np.array(values, float), np.array(p90, float), *rest
+        day.model: NextDay(
+            day.start + np.timedelta64(day.seconds, "s") * np.arange(len(day.value)),
+            day.value,
+            day.p90,
+            day.weather_basis,
+            timedelta(seconds=day.seconds),
         )
-        for model, times, values, p90, *rest in rows
+        for day in read_all_models(connection, series.id, as_of)
+        if day.days_ahead == 1
     }
 
 

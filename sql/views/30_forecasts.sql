@@ -1,31 +1,74 @@
--- Forecast rows with the reading of the same interval, once it has come.
--- Joined unit by unit, so that a filter on as_of also limits the chunks of readings. A full join cannot become
--- a nested loop, which on a large site compared every forecast with every reading of the series.
+-- The views here are joined by LATERAL with OFFSET 0. That fixes the plan as one look-up for each forecast day,
+-- so their time is linear whatever the planner believes of the tables.
+
+CREATE OR REPLACE FUNCTION basis_named(letter "char") RETURNS text LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE letter WHEN 'o' THEN 'observed' WHEN 'f' THEN 'forecast' ELSE 'estimated' END;
+
+-- A row for each local day of a stored forecast. Its intervals are the elements `first` to `last` of the arrays.
+-- `shelf` says which table it is from, and a filter on it leaves the others unread.
+CREATE OR REPLACE VIEW forecast_days AS
+SELECT shelf, issued_at, replaced_at, subject_id, as_of, model, preference, stand_in, note, used_weather,
+    nth AS days_ahead, substr(weather_bases, nth, 1)::"char" AS basis,
+    start + edges[nth] * interval '1 second' AS start, start + edges[nth + 1] * interval '1 second' AS until,
+    coalesce(seconds, edges[nth + 1] - edges[nth]) AS seconds,
+    coalesce(edges[nth] / seconds + 1, nth) AS first, coalesce(edges[nth + 1] / seconds, nth) AS last,
+    value, p10, p90, regression, temperature, driver_scales, drivers, levels, quantiles
+FROM (
+    SELECT 'night' AS shelf, NULL::timestamptz AS issued_at, NULL::timestamptz AS replaced_at, * FROM forecasts
+    UNION ALL
+    SELECT 'replaced', * FROM replaced_forecasts
+) stored, LATERAL (SELECT generate_series(1, length(weather_bases)) AS nth) days;
+
+-- Each day with the readings that have come for its intervals. `places` number those intervals from 1.
+CREATE OR REPLACE VIEW met_forecast_days AS
+SELECT made.*, places, amounts
+FROM forecast_days made LEFT JOIN LATERAL (
+    SELECT array_agg(passed / seconds + 1) AS places, array_agg(value) AS amounts
+    FROM (
+        SELECT date_part('epoch', time - made.start)::integer AS passed, seconds, value FROM actuals
+        WHERE series_id = made.subject_id AND time >= made.start AND time < made.until AND seconds = made.seconds
+        ORDER BY time
+    ) came
+    WHERE passed % seconds = 0
+) met ON true;
+
+-- The amount at one of the rising `places`, or NULL.
+CREATE OR REPLACE FUNCTION amount_at(place integer, places integer[], amounts double precision[])
+RETURNS double precision LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN places[place] = place THEN amounts[place]
+    WHEN places[width_bucket(place, places)] = place THEN amounts[width_bucket(place, places)] END;
+
+-- A row for each interval. The band has fewer digits than the value, which must not move it past that.
 CREATE OR REPLACE VIEW scored_forecasts AS
-SELECT subject_id, day AS as_of, model, days_ahead, time, value, p10, p90, actual, value - actual AS error,
-    weather_basis, used_weather, stand_in, note, regression, issued
-FROM job_runs
-CROSS JOIN LATERAL (
-    SELECT model, days_ahead, time, tamed(value) AS value, tamed(p10) AS p10, tamed(p90) AS p90, actual,
-        weather_basis, used_weather, stand_in, note, regression
-    FROM (SELECT * FROM forecasts WHERE subject_id = job_runs.subject_id AND as_of = day) made
-    FULL JOIN (
-        SELECT time, seconds, value AS actual FROM actuals
-        WHERE series_id = job_runs.subject_id
-            AND time >= day::timestamp AT TIME ZONE 'UTC' AND time < (day + 4)::timestamp AT TIME ZONE 'UTC'
-    ) came USING (time, seconds)
+SELECT shelf, issued_at, replaced_at, subject_id, as_of, model, days_ahead, basis_named(basis) AS weather_basis,
+    used_weather, stand_in, note, time, point.value, point.p10, point.p90, actual, point.value - actual AS error,
+    point.regression, point.temperature
+FROM met_forecast_days made, LATERAL (
+    SELECT start + (place - 1) * seconds * interval '1 second' AS time, tamed(value) AS value,
+        CASE WHEN low > value THEN value ELSE low END AS p10, CASE WHEN high < value THEN value ELSE high END AS p90,
+        amount_at(place, places, amounts) AS actual, regression, hundredths / 100::double precision AS temperature
+    FROM (
+        SELECT generate_series(1, last - first + 1) AS place, unnest(made.value[first:last]) AS value,
+            unnest(made.p10[first:last]) AS low, unnest(made.p90[first:last]) AS high,
+            unnest(made.regression[first:last]) AS regression, unnest(made.temperature[first:last]) AS hundredths
+    ) elements
     OFFSET 0
-) paired
-WHERE job = 'forecast' AND model IS NOT NULL;
+) point;
+
+CREATE OR REPLACE VIEW forecast_nights AS
+SELECT subject_id, subjects.name AS series, unit, timezone, day AS as_of, status, issued
+FROM job_runs JOIN series USING (subject_id) JOIN subjects ON subjects.id = subject_id
+WHERE job = 'forecast';
 
 CREATE OR REPLACE VIEW bi.forecasts AS
-SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, actual, weather_basis,
-    unit, time AT TIME ZONE timezone AS local_time, as_of + days_ahead AS local_date, error,
+SELECT series, model, night.as_of, time, days_ahead, value, p10, p90, actual, weather_basis,
+    unit, time AT TIME ZONE timezone AS local_time, night.as_of + days_ahead AS local_date, error,
     coalesce(stand_in, model) AS model_used, note, used_weather,
-    regression::double precision AS regression_part, value - regression AS residual_part, issued
-FROM scored_forecasts
-JOIN series USING (subject_id)
-JOIN subjects ON subjects.id = subject_id;
+    regression::double precision AS regression_part, value - regression AS residual_part, issued, temperature
+FROM forecast_nights night, LATERAL (
+    SELECT * FROM scored_forecasts WHERE shelf = 'night' AND (subject_id, as_of) = (night.subject_id, night.as_of)
+    OFFSET 0
+) made;
 
 -- Several views have the columns of bi.forecasts.
 CREATE OR REPLACE PROCEDURE describe_forecasts(target regclass, summary text, VARIADIC more text[] DEFAULT '{}')
@@ -33,7 +76,7 @@ LANGUAGE plpgsql AS $$
 BEGIN
     CALL describe(target, summary, VARIADIC ARRAY[
         'model', 'The model asked for.',
-        'days_ahead', 'Local days from as_of to the day forecast: 1 or 2.',
+        'days_ahead', 'Local days from as_of to the day forecast: from 1 to forecast.days.',
         'value', 'The forecast.',
         'p10', 'One reading in ten is expected below this.',
         'p90', 'One reading in ten is expected above this.',
@@ -45,6 +88,7 @@ BEGIN
         'used_weather', 'Whether the model that made the forecast read any weather.',
         'regression_part', 'For rfsrima, lowrima and sarima: the first stage''s forecast.',
         'residual_part', 'For rfsrima, lowrima and sarima: the forecast residual, which completes value.',
+        'temperature', 'The temperature that the model took for the interval, in °C. Null if it used none.',
         'issued', 'True if a nightly run made it, so that it stays when data is corrected. False if a backfill did.'
     ] || more);
 END $$;
@@ -52,80 +96,48 @@ END $$;
 CALL describe_forecasts('bi.forecasts', 'Every day-ahead forecast: one row for each model, night and interval.');
 
 CREATE OR REPLACE VIEW bi.replaced_forecasts AS
-SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, weather_basis, unit,
+SELECT subjects.name AS series, model, as_of, time, days_ahead, value, p10, p90, weather_basis, unit,
     time AT TIME ZONE timezone AS local_time, as_of + days_ahead AS local_date,
     coalesce(stand_in, model) AS model_used, note, issued_at, replaced_at
-FROM replaced_forecasts
+FROM scored_forecasts
 JOIN series USING (subject_id)
-JOIN subjects ON subjects.id = subject_id;
+JOIN subjects ON subjects.id = subject_id
+WHERE shelf = 'replaced';
 
 CALL describe_forecasts('bi.replaced_forecasts',
     'Issued forecasts as they were, before --force or a changed setting replaced them.',
     'issued_at', 'When the run that issued it began.',
     'replaced_at', 'When it was replaced.');
 
--- Driven by the ledger, so that a filter on series or as_of scores only the nights it names.
-CREATE OR REPLACE VIEW forecast_choices AS
-SELECT job_runs.subject_id, job_runs.day AS as_of, choice.*
-FROM job_runs
-CROSS JOIN LATERAL (
-    WITH issued AS (
-        SELECT DISTINCT model, days_ahead FROM forecasts
-        WHERE subject_id = job_runs.subject_id AND as_of = job_runs.day
-    ), daily AS (
-        SELECT model, days_ahead, avg(abs(error)) AS mae,
-            count(*) OVER (PARTITION BY days_ahead, as_of) AS models
-        FROM scored_forecasts
-        WHERE subject_id = job_runs.subject_id AND as_of BETWEEN job_runs.day - 22 AND job_runs.day - 1
-            AND job_runs.day - (as_of + days_ahead) BETWEEN 0 AND 20 AND error IS NOT NULL
-            AND model IN (SELECT model FROM issued)
-        GROUP BY model, days_ahead, as_of
-    ), recent AS (
-        -- Only days that every model forecast, so that none wins by having had easy ones.
-        SELECT model, days_ahead, avg(mae) AS mae, count(*)::integer AS days
-        FROM (SELECT *, max(models) OVER (PARTITION BY days_ahead) AS most FROM daily) ranked
-        WHERE models = most
-        GROUP BY model, days_ahead
-    )
-    SELECT DISTINCT ON (days_ahead) days_ahead, model, mae AS recent_mae, coalesce(days, 0) AS scored_days
-    FROM issued LEFT JOIN recent USING (model, days_ahead)
-    ORDER BY days_ahead, CASE WHEN days >= 3 THEN mae END,
-        model <> 'blend', model = 'baseline', model <> 'rfsrima', model
-) choice
-WHERE job_runs.job = 'forecast';
-
-CREATE OR REPLACE VIEW best_forecasts AS
-SELECT choice.subject_id, choice.as_of, choice.days_ahead, choice.model, time, value, p10, p90, actual, error,
-    weather_basis, stand_in, note, recent_mae, scored_days, issued
-FROM forecast_choices choice
-CROSS JOIN LATERAL (
-    SELECT * FROM scored_forecasts
-    WHERE (subject_id, as_of, days_ahead, model) = (choice.subject_id, choice.as_of, choice.days_ahead, choice.model)
-    OFFSET 0
-) chosen;
-
 CREATE OR REPLACE VIEW bi.best_forecasts AS
-SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, actual, weather_basis,
-    unit, time AT TIME ZONE timezone AS local_time, as_of + days_ahead AS local_date, error,
-    coalesce(stand_in, model) AS model_used, note, recent_mae, scored_days, issued
-FROM best_forecasts
-JOIN series USING (subject_id)
-JOIN subjects ON subjects.id = subject_id;
+SELECT series, choice.model, night.as_of, time, choice.days_ahead::integer, value, p10, p90, actual, weather_basis,
+    unit, time AT TIME ZONE timezone AS local_time, night.as_of + choice.days_ahead AS local_date, error,
+    coalesce(stand_in, choice.model) AS model_used, note, recent_mae::double precision, scored_days::integer, issued,
+    temperature
+FROM forecast_nights night
+JOIN forecast_choices choice USING (subject_id, as_of), LATERAL (
+    SELECT * FROM scored_forecasts
+    WHERE shelf = 'night'
+        AND (subject_id, as_of, model, days_ahead) = (night.subject_id, night.as_of, choice.model, choice.days_ahead)
+    OFFSET 0
+) made;
 
 CREATE OR REPLACE VIEW bi.latest_forecasts AS
-SELECT subjects.name AS series, model, as_of, time, days_ahead::integer, value, p10, p90, actual, weather_basis,
-    unit, time AT TIME ZONE timezone AS local_time, as_of + days_ahead AS local_date, error,
-    coalesce(stand_in, model) AS model_used, note, recent_mae, scored_days, issued
+SELECT name AS series, choice.model, night.as_of, time, choice.days_ahead::integer, value, p10, p90, actual,
+    weather_basis, unit, time AT TIME ZONE timezone AS local_time, night.as_of + choice.days_ahead AS local_date, error,
+    coalesce(stand_in, choice.model) AS model_used, note, recent_mae::double precision, scored_days::integer, issued,
+    temperature
 FROM subjects
-JOIN series ON series.subject_id = subjects.id
-CROSS JOIN LATERAL (
-    SELECT * FROM best_forecasts
-    WHERE subject_id = subjects.id AND as_of = (
-        SELECT max(day) FROM job_runs
-        WHERE subject_id = subjects.id AND job = 'forecast' AND status IN ('ok', 'stale')
-    )
+JOIN series ON series.subject_id = id, LATERAL (
+    SELECT day AS as_of, issued FROM job_runs WHERE subject_id = id AND job = 'forecast' AND status IN ('ok', 'stale')
+    ORDER BY day DESC LIMIT 1
+) night, LATERAL (
+    SELECT * FROM forecast_choices WHERE (subject_id, as_of) = (id, night.as_of) OFFSET 0
+) choice, LATERAL (
+    SELECT * FROM scored_forecasts
+    WHERE shelf = 'night' AND (subject_id, as_of, model, days_ahead) = (id, night.as_of, choice.model, choice.days_ahead)
     OFFSET 0
-) best;
+) made;
 
 DO $$
 DECLARE

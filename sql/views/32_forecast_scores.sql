@@ -1,57 +1,52 @@
--- A percentage of a value near or below zero means nothing.
-CREATE OR REPLACE FUNCTION meaningful_mape(mape double precision, lowest double precision, mean double precision)
-RETURNS double precision LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN CASE WHEN lowest > 0 AND lowest >= 0.01 * mean THEN mape END;
-
 CREATE OR REPLACE VIEW bi.forecast_accuracy AS
-SELECT subjects.name AS series, model, as_of + days_ahead AS day, days_ahead::integer,
-    avg(abs(error)) AS mae,
-    sqrt(avg(error * error)) AS rmse,
-    meaningful_mape(100 * avg(abs(error / nullif(actual, 0))), min(actual), avg(actual)) AS mape,
-    200 * avg(coalesce(abs(error) / nullif(abs(actual) + abs(value), 0), 0)) AS smape,
-    100 * avg((actual BETWEEN p10 AND p90)::integer::double precision) AS coverage,
-    as_of, unit, weather_basis, coalesce(stand_in, model) AS model_used, count(*)::integer AS intervals,
-    avg(error * error) AS mse,
-    avg(error) AS bias,
-    avg(greatest(0.1 * (actual - p10), 0.9 * (p10 - actual)) + abs(error) / 2
-        + greatest(0.9 * (actual - p90), 0.1 * (p90 - actual))) / 3 AS pinball,
-    max(value) - max(actual) AS peak_error,
-    -- The greatest (value, -time) pair holds the time of the first peak.
-    ((max(ARRAY[actual, -date_part('epoch', time)]))[2] - (max(ARRAY[value, -date_part('epoch', time)]))[2]) / 60
-        AS peak_timing_minutes
-FROM scored_forecasts
+SELECT subjects.name AS series, model, day, days_ahead::integer, mae::float8, rmse::float8, mape::float8, smape::float8,
+    100::float8 * covered / intervals AS coverage, day - days_ahead AS as_of, unit,
+    basis_named(weather_basis) AS weather_basis, coalesce(stand_in, model) AS model_used, intervals,
+    rmse::float8 * rmse AS mse, bias::float8, pinball::float8, peak_error::float8, peak_timing_minutes::float8
+FROM forecast_scores
 JOIN series USING (subject_id)
-JOIN subjects ON subjects.id = subject_id
-WHERE actual IS NOT NULL
-GROUP BY subjects.name, unit, model, as_of, days_ahead, weather_basis, stand_in;
+JOIN subjects ON subjects.id = subject_id;
 
+-- A series' scores are summed once, by the shortest period that they are in, and those sums make the periods.
 CREATE OR REPLACE VIEW bi.forecast_leaderboard AS
-SELECT series, period, days_ahead, weather_basis,
-    rank() OVER (PARTITION BY series, period, days_ahead, weather_basis
-        ORDER BY sum(mae * intervals) / sum(intervals))::integer AS rank,
-    model, unit, count(*)::integer AS days, min(day) AS first_day, max(day) AS last_day,
-    sum(mae * intervals) / sum(intervals) AS mae,
-    sum(mse * intervals) / sum(intervals) AS mse,
-    sqrt(sum(mse * intervals) / sum(intervals)) AS rmse,
-    CASE WHEN count(mape) = count(*) THEN sum(mape * intervals) / sum(intervals) END AS mape,
-    sum(smape * intervals) / sum(intervals) AS smape,
-    sum(bias * intervals) / sum(intervals) AS bias,
-    sum(pinball * intervals) / sum(intervals) AS pinball,
-    sum(coverage * intervals) / sum(intervals) AS coverage,
-    100 * (1 - sum(mae * intervals) / nullif(sum(baseline_mae * intervals), 0)) AS skill,
-    avg(abs(peak_error)) AS peak_mae,
-    avg(abs(peak_timing_minutes)) AS peak_timing_mae_minutes
-FROM (
-    SELECT *, max(day) OVER (PARTITION BY series) - day AS age_days,
-        max(mae) FILTER (WHERE model = 'baseline') OVER (PARTITION BY series, as_of, days_ahead) AS baseline_mae
-    FROM bi.forecast_accuracy
-) daily
-JOIN (VALUES ('week', 7), ('4 weeks', 28), ('year', 365), ('all', NULL)) periods (period, length_days)
-    ON age_days < length_days OR length_days IS NULL
-GROUP BY series, period, days_ahead, weather_basis, model, unit;
+SELECT subjects.name AS series, period, days_ahead::integer, basis_named(weather_basis) AS weather_basis, rank::integer,
+    model, unit, days::integer, first_day, last_day, mae, mse, sqrt(mse) AS rmse, mape, smape, bias, pinball, coverage,
+    skill, peak_mae, peak_timing_mae_minutes
+FROM subjects
+JOIN series ON subject_id = id, LATERAL (
+    SELECT day AS latest FROM forecast_scores WHERE subject_id = id ORDER BY day DESC LIMIT 1
+) scored, LATERAL (
+    SELECT period, days_ahead, weather_basis, model,
+        rank() OVER (PARTITION BY period, days_ahead, weather_basis ORDER BY sum(mae) / sum(intervals)) AS rank,
+        sum(days) AS days, min(first_day) AS first_day, max(last_day) AS last_day,
+        sum(mae) / sum(intervals) AS mae,
+        sum(mse) / sum(intervals) AS mse,
+        CASE WHEN sum(days_with_mape) = sum(days) THEN sum(mape) / sum(intervals) END AS mape,
+        sum(smape) / sum(intervals) AS smape,
+        sum(bias) / sum(intervals) AS bias,
+        sum(pinball) / sum(intervals) AS pinball,
+        100 * sum(covered) / sum(intervals) AS coverage,
+        100 * (1 - sum(mae) / nullif(sum(baseline_mae), 0)) AS skill,
+        sum(peak_error) / sum(days) AS peak_mae,
+        sum(peak_timing) / sum(days) AS peak_timing_mae_minutes
+    FROM (
+        SELECT width_bucket(latest - day, '{7,28,365}'::integer[]) AS age, days_ahead, weather_basis, model,
+            count(*)::float8 AS days, count(mape) AS days_with_mape, min(day) AS first_day, max(day) AS last_day,
+            sum(intervals)::float8 AS intervals, sum(covered)::float8 AS covered,
+            sum(mae * intervals::float8) AS mae, sum(rmse::float8 * rmse * intervals) AS mse,
+            sum(mape * intervals::float8) AS mape, sum(smape * intervals::float8) AS smape,
+            sum(bias * intervals::float8) AS bias, sum(pinball * intervals::float8) AS pinball,
+            sum(baseline_mae * intervals::float8) AS baseline_mae,
+            sum(abs(peak_error::float8)) AS peak_error, sum(abs(peak_timing_minutes::float8)) AS peak_timing
+        FROM forecast_scores WHERE subject_id = id
+        GROUP BY 1, 2, 3, 4
+    ) sums
+    JOIN (VALUES ('week', 0), ('4 weeks', 1), ('year', 2), ('all', 3)) periods (period, oldest) ON age <= oldest
+    GROUP BY period, days_ahead, weather_basis, model
+) ranked;
 
 CREATE OR REPLACE VIEW bi.forecast_error_by_time AS
-SELECT subjects.name AS series, model, days_ahead::integer, weather_basis,
+SELECT subjects.name AS series, model, days_ahead, weather_basis,
     (time AT TIME ZONE timezone)::time AS time_of_day, unit, count(*)::integer AS intervals,
     avg(abs(error)) AS mae,
     sqrt(avg(error * error)) AS rmse,
@@ -61,7 +56,7 @@ SELECT subjects.name AS series, model, days_ahead::integer, weather_basis,
 FROM scored_forecasts
 JOIN series USING (subject_id)
 JOIN subjects ON subjects.id = subject_id
-WHERE actual IS NOT NULL
+WHERE shelf = 'night' AND actual IS NOT NULL
 GROUP BY subjects.name, unit, model, days_ahead, weather_basis, time_of_day;
 
 DO $$
@@ -92,7 +87,7 @@ BEGIN
     CALL describe_forecasts('bi.forecast_accuracy',
         'Each model''s errors on each day whose readings have come.', VARIADIC scores);
     CALL describe_forecasts('bi.forecast_leaderboard',
-        'Models ranked by error for each series. Filter by series: it scores all stored forecasts.', VARIADIC scores);
+        'Models ranked by error for each series.', VARIADIC scores);
     CALL describe_forecasts('bi.forecast_error_by_time',
         'Errors by time of day, over all stored forecasts. Filter by series.', VARIADIC scores);
 END $$;

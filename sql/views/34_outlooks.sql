@@ -1,38 +1,61 @@
+-- `edges` are the seconds from `start` to each hour, and to the end. `places` number the hours that have all
+-- their readings, and `amounts` are the means of those.
 CREATE OR REPLACE VIEW outlook_runs AS
 SELECT subject_id, subjects.name AS series, unit, timezone, as_of, model, model_used, note,
-    weather_years::integer, is_preferred,
-    as_of = (SELECT max(as_of) FROM outlooks newer WHERE newer.subject_id = outlooks.subject_id) AS is_latest
-FROM outlooks
-JOIN series USING (subject_id)
-JOIN subjects ON subjects.id = subject_id;
-
-CREATE OR REPLACE VIEW scored_outlook_hours AS
-SELECT outlook_hours.*, (
-    SELECT CASE WHEN sum(readings.seconds) = outlook_hours.seconds THEN avg(readings.value) END FROM actuals readings
-    WHERE series_id = subject_id AND readings.time >= outlook_hours.time
-        AND readings.time < outlook_hours.time + outlook_hours.seconds * interval '1 second'
-) AS actual
-FROM outlook_hours;
+    weather_years::integer, is_preferred, latest.as_of_latest = as_of AS is_latest,
+    start, grid.edges, value, p10, p90, places, amounts
+FROM subjects
+JOIN series ON subject_id = id
+CROSS JOIN LATERAL (SELECT max(as_of) AS as_of_latest FROM outlooks WHERE outlooks.subject_id = id) latest
+JOIN outlooks USING (subject_id)
+CROSS JOIN LATERAL (
+    SELECT coalesce(edges, ARRAY(SELECT generate_series(0, cardinality(value) * seconds, seconds))) AS edges OFFSET 0
+) grid
+CROSS JOIN LATERAL (
+    SELECT array_agg(place ORDER BY place) AS places, array_agg(mean ORDER BY place) AS amounts
+    FROM (
+        SELECT width_bucket(date_part('epoch', time - start)::integer, grid.edges) AS place, avg(came.value) AS mean,
+            sum(came.seconds) AS seconds
+        FROM actuals came
+        WHERE series_id = id AND time >= start
+            AND time < start + grid.edges[cardinality(grid.edges)] * interval '1 second'
+        GROUP BY 1
+    ) hours
+    WHERE hours.seconds = grid.edges[place + 1] - grid.edges[place]
+) met;
 
 CREATE OR REPLACE VIEW bi.outlooks AS
-SELECT series, model, as_of, time, value, p10, p90, actual, unit,
+SELECT series, model, as_of, time, hour.value,
+    CASE WHEN low > hour.value THEN hour.value ELSE low END AS p10,
+    CASE WHEN high < hour.value THEN hour.value ELSE high END AS p90,
+    amount_at(place, places, amounts) AS actual, unit,
     time AT TIME ZONE timezone AS local_time, (time AT TIME ZONE timezone)::date AS local_date,
     model_used, note, weather_years, is_preferred, is_latest
-FROM outlook_runs JOIN scored_outlook_hours USING (subject_id, as_of, model);
+FROM outlook_runs, LATERAL (
+    SELECT generate_series(1, cardinality(value)) AS place, unnest(value) AS value, unnest(p10) AS low,
+        unnest(p90) AS high, start + unnest(edges[:cardinality(value)]) * interval '1 second' AS time
+) hour;
 
 CREATE OR REPLACE VIEW bi.latest_outlooks AS
 SELECT * FROM bi.outlooks WHERE is_latest AND is_preferred;
 
 CREATE OR REPLACE VIEW scored_outlook_periods AS
-SELECT outlook_runs.*, period, first_day, mean, mean_p10, mean_p90, peak, peak_p10, peak_p90,
+SELECT series, unit, run.as_of, run.model, model_used, note, weather_years, is_preferred, is_latest,
+    period, first_day, mean, mean_p10, mean_p90, peak, peak_p10, peak_p90,
     mean * hours AS energy, mean_p10 * hours AS energy_p10, mean_p90 * hours AS energy_p90, actual_mean, actual_peak
-FROM outlook_runs
-JOIN outlook_periods USING (subject_id, as_of, model)
+FROM outlook_runs run
+CROSS JOIN LATERAL (
+    SELECT *, date_part('epoch', (first_day::timestamp AT TIME ZONE timezone) - start)::integer AS passed
+    FROM outlook_periods WHERE (subject_id, as_of, model) = (run.subject_id, run.as_of, run.model)
+    OFFSET 0
+) periods
 LEFT JOIN LATERAL (
-    SELECT avg(actual) AS actual_mean, max(actual) AS actual_peak FROM scored_outlook_hours own
-    WHERE (own.subject_id, own.as_of, own.model) = (outlook_runs.subject_id, outlook_runs.as_of, outlook_runs.model)
-        AND time >= first_day::timestamp AT TIME ZONE timezone
-        AND time < first_day::timestamp AT TIME ZONE timezone + hours * interval '1 hour'
+    SELECT avg(actual) AS actual_mean, max(actual) AS actual_peak
+    FROM generate_series(
+            width_bucket(passed - 1, edges) + 1,
+            least(width_bucket(passed + round(hours * 3600)::integer - 1, edges), cardinality(edges) - 1)
+        ) place,
+        amount_at(place, places, amounts) actual
     HAVING count(actual) >= 0.95 * count(*)
 ) actuals ON true;
 
