@@ -46,6 +46,7 @@ def restore_backup(database: Database, path: Path, *, replace: bool = False) -> 
                         f"The database at {database.address} holds data. Pass --replace to overwrite it."
                     )
                 _restore(connection, transaction, backup)
+                connection.execute("CALL gridnight.score_older_forecasts()")
                 connection.execute("CALL gridnight.begin_new_era()")
     except _DAMAGE as error:
         problem = (
