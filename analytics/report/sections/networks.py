@@ -69,7 +69,13 @@ def _finding(night: Night, row: Row) -> Finding | None:
 
 
 def _breach(row: Row) -> str:
-    return f"{row.value:.4g} {row.unit} against {row.limit_value:.4g} on {row.place}"
+    return f"{_value(row)} {row.unit} against {row.limit_value:g} on {row.place}"
+
+
+def _value(row: Row) -> str:
+    """With the digits that tell it from its limit."""
+    digits = next((n for n in (4, 5, 6) if f"{row.value:.{n}g}" != f"{row.limit_value:.{n}g}"), 7)
+    return f"{row.value:.{digits}g}"
 
 
 def _panel(night: Night, shown: Row, verdicts: list[Row], scales: list[Row]) -> Panel:
@@ -142,8 +148,8 @@ def _violations(violations: list[Row]) -> Table:
             row.kind,
             row.place,
             f"{row.local_time:%H:%M}",
-            f"{row.value:.4g}",
-            f"{row.limit_value:.4g} {row.unit}",
+            _value(row),
+            f"{row.limit_value:g} {row.unit}",
             row.intervals,
         )
         for row in violations
