@@ -1,7 +1,7 @@
 """Swings that several channels share, as one oscillation with its mode shape and its energy flows."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -102,6 +102,9 @@ def describe(
 ) -> Oscillation | None:
     """Measure every channel at the first swing's frequency, over its core."""
     swing, showing = swings[0], {own.channel: own for own in reversed(swings)}
+    if swing.kind == RINGDOWN:
+        dampings, errors = np.array([(own.damping_pct, own.error_pct) for own in swings]).T
+        swing = replace(swing, damping_pct=float(np.average(dampings, weights=errors.clip(1e-6) ** -2)))
     channels = {channel.name: channel for channel in channels_in(swing.core)}
     measured = {name: found for name, channel in channels.items() if (found := _measure(channel, swing))}
     if swing.channel not in measured:

@@ -1,10 +1,13 @@
 """A decaying swing's frequency and damping, by the matrix pencil method (Hua and Sarkar, 1990)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import cholesky, solve_triangular, toeplitz
+from scipy.optimize import least_squares
 from scipy.signal import lfilter
+from scipy.signal.windows import parzen, tukey
 
 from analytics.arrays import Floats
 from analytics.methods.dynamics.channels import Channel
@@ -17,6 +20,8 @@ SAMPLES_A_CYCLE, FITTED_CYCLES, LEAST_CYCLES, MOST_POLES = 8, 15, 4, 12
 SKIPPED_SECONDS = 0.3
 # The mode's energy over that of the residual, and its amplitude over that before the disturbance.
 LEAST_FIT, LEAST_RISE = 4.0, 4.0
+# The noise is learnt from this many samples and lags. A refined fit may leave that multiple of its power.
+NOISE_SAMPLES, NOISE_LAGS, MOST_EXCESS = 1000, 48, 3.0
 
 
 @dataclass(frozen=True)
@@ -59,11 +64,15 @@ def fit_modes(values: Floats, rate: float) -> tuple[list[Mode], Floats]:
 
 @dataclass(frozen=True)
 class Ringdown:
-    """`mode` counts its time from frame `start`. `fit` is its energy over the residual's."""
+    """`mode` counts its time from frame `start`. `fit` is its energy over the residual's.
+
+    `error_pct` is roughly the standard error of the damping.
+    """
 
     start: int
     mode: Mode
     fit: float
+    error_pct: float
 
 
 def find_ringdown(channel: Channel, peak: Peak) -> Ringdown | None:
@@ -82,18 +91,22 @@ def find_ringdown(channel: Channel, peak: Peak) -> Ringdown | None:
     skip = SKIPPED_SECONDS * channel.rate
     fits = [_fit(channel, onset + round(later), period) for later in (skip / 3, skip, skip + period)]
     best = max(filter(None, fits), key=lambda found: found.fit, default=None)
-    return best if best and _stands_alone(channel, best, onset, peak) else None
+    return _refined(channel, best, onset) if best and _stands_alone(channel, best, onset, peak) else None
+
+
+def _means(channel: Channel, start: int, end: int, block: int) -> Floats:
+    """The means of each `block` frames, up to the first gap. They keep every pole where it is."""
+    present = channel.present(start, end)
+    count = (len(present) if present.all() else int(present.argmin())) // block
+    return channel.swing(start, start + count * block).reshape(count, block).mean(axis=1)
 
 
 def _fit(channel: Channel, start: int, period: float, cycles: int = FITTED_CYCLES) -> Ringdown | None:
-    # Means of a few frames keep every pole where it is.
     block = max(1, int(period / SAMPLES_A_CYCLE))
-    present = channel.present(start, start + max(40, int(cycles * period)))
-    count = (len(present) if present.all() else int(present.argmin())) // block
+    values = _means(channel, start, start + max(40, int(cycles * period)), block)
+    count, rate = len(values), channel.rate / block
     if count * block < max(16, LEAST_CYCLES * period):
         return None
-    rate = channel.rate / block
-    values = channel.swing(start, start + count * block).reshape(count, block).mean(axis=1)
     modes, residual = fit_modes(values, rate)
     seconds = np.arange(count) / rate
     near = [mode for mode in modes if abs(mode.frequency_hz * period / channel.rate - 1) < 0.2]
@@ -110,7 +123,48 @@ def _fit(channel: Channel, start: int, period: float, cycles: int = FITTED_CYCLE
     lead = (block - 1) / 2 / channel.rate
     amplitude = mode.amplitude * np.exp(mode.decay * lead) / np.sinc(block / period) * np.sinc(1 / period)
     phase = mode.phase - 2 * np.pi * mode.frequency_hz * lead
-    return Ringdown(start, Mode(mode.frequency_hz, mode.decay, float(amplitude), phase), float(fit))
+    mode = replace(mode, amplitude=float(amplitude), phase=phase)
+    return Ringdown(start, mode, float(fit), float(2 * mode.damping_pct / np.sqrt(fit)))
+
+
+def _refined(channel: Channel, found: Ringdown, onset: int) -> Ringdown:
+    """Fit the mode again, by least squares weighted with the noise that went before it.
+
+    Ambient noise is far from white, and the pencil takes it for modes. Its fit stands where one mode and that
+    noise do not explain the swing.
+    """
+    mode = found.mode
+    period = channel.rate / mode.frequency_hz
+    block = max(1, int(period / SAMPLES_A_CYCLE))
+    length = round(min(2 * FITTED_CYCLES * period, 4 * channel.rate / mode.decay))
+    before = np.diff(
+        _means(channel, max(0, onset - NOISE_SAMPLES * block), max(0, onset - round(period)), block)
+    )
+    after = np.diff(_means(channel, found.start, found.start + length, block))
+    if len(before) < 2 * NOISE_LAGS or len(after) < 16 or not before.any():
+        return found
+    tapered = (before - before.mean()) * tukey(len(before), 0.2)
+    covariance = np.correlate(tapered, tapered, "full")[len(before) - 1 :][:NOISE_LAGS] / len(before)
+    covariance *= parzen(2 * NOISE_LAGS - 1)[NOISE_LAGS - 1 :]
+    covariance[0] *= 1.001
+    root = cholesky(toeplitz(np.r_[covariance, np.zeros(len(after))][: len(after)]), lower=True)
+    seconds = np.arange(len(after)) * block / channel.rate
+
+    def residual(pole: Floats) -> Floats:
+        swing = np.exp(complex(-pole[0], 2 * np.pi * pole[1]) * seconds)
+        columns = solve_triangular(
+            root, np.c_[after, swing.real, swing.imag, seconds**0, seconds], lower=True
+        )
+        return columns[:, 0] - columns[:, 1:] @ np.linalg.lstsq(columns[:, 1:], columns[:, 0])[0]
+
+    first = np.array([mode.decay, mode.frequency_hz])
+    best = least_squares(residual, first, bounds=(first * [0.3, 0.9], first * [3, 1.1]), x_scale=first)
+    excess = np.mean(best.fun**2)
+    if excess > MOST_EXCESS or best.active_mask.any():
+        return found
+    error = np.sqrt(max(1, excess) / np.sum(best.jac[:, 0] ** 2)) / (2 * np.pi * mode.frequency_hz)
+    refined = replace(mode, decay=float(best.x[0]), frequency_hz=float(best.x[1]))
+    return replace(found, mode=refined, error_pct=float(100 * error))
 
 
 def _stands_alone(channel: Channel, found: Ringdown, onset: int, peak: Peak) -> bool:

@@ -19,6 +19,8 @@ LEAST_CYCLES, LEAST_SECONDS, LEAST_CLARITY = 12, 8, 20
 FORCED_CHANGE = 0.15
 # Where nothing says what is usual, a swing must be this many times what went before, or barely waver.
 LEAST_RISE, STEADY_SPREAD, STEADY_CYCLES = 4.0, 0.08, 20
+# Or it must be both narrower and larger than random load makes a mode.
+TOWERING_RISE, TOWERING_SIZE = 500, 10
 # A ringdown is over at a tenth of its amplitude.
 LIFETIMES = np.log(10)
 MEASURED_SECONDS, MEASURED_CYCLES = 40, 15
@@ -32,6 +34,7 @@ class Swing:
     clarity: its power over the ambient's, or for a ringdown over what the fit leaves.
     core: the start and end of the stretch in which it is best measured.
     phases_deg: its phase at every multiple of TICK_NS from `first_tick` on, to compare PMUs by.
+    error_pct: the standard error of a ringdown's damping.
     """
 
     channel: str
@@ -45,6 +48,7 @@ class Swing:
     core: tuple[int, int]
     first_tick: int
     phases_deg: Floats
+    error_pct: float = np.inf
 
     @property
     def tolerance_hz(self) -> float:
@@ -112,6 +116,7 @@ def _from_ringdown(channel: Channel, ringdown: Ringdown) -> Swing:
         (start_ns, end_ns),
         first_tick,
         np.degrees(phases) % 360,
+        ringdown.error_pct,
     )
 
 
@@ -146,8 +151,9 @@ def _lasting(channel: Channel, peak: Peak) -> Iterator[Swing]:
         swing, spread = _measure(channel, peak, frames[at], amplitudes[at], width, low)
         is_steady = spread < STEADY_SPREAD and length > max(STEADY_CYCLES * period, 4 * width)
         is_lasting = swing.kind == FORCED and length > 10 * max(STEADY_CYCLES * period, width)
+        towers = peak.rise > TOWERING_RISE and swing.amplitude > TOWERING_SIZE * channel.least_amplitude
         if swing.damping_pct < 1 and (
-            peak.is_new or is_steady or is_lasting or (has_risen and swing.kind == FORCED)
+            peak.is_new or is_steady or is_lasting or towers or (has_risen and swing.kind == FORCED)
         ):
             yield swing
 

@@ -1,42 +1,19 @@
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
-from analytics.frames import SECOND_NS, FrameGrid, Trace, to_ns
-from analytics.ingest.pmu.names import describe
+from analytics.frames import SECOND_NS, to_ns
 from analytics.methods.dynamics import recording
-from analytics.methods.dynamics.analysis import Station, analyse
-from analytics.methods.dynamics.circuits import find_circuits
 from analytics.methods.dynamics.ringdown import Mode, fit_modes
-from analytics.methods.dynamics.simulate import add_ambient_modes, add_generator_trip, add_oscillation
-from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode
+from analytics.methods.dynamics.simulate import add_generator_trip, add_oscillation
+from analytics.methods.phasors.simulate import Episode
 from tests.pmu import START, simulated
+from tests.pmu_dynamics import ambient, analysed
 
 SECOND = timedelta(seconds=1)
 ONSET = START + 100 * SECOND
-
-
-def analysed(table, rate=30):
-    grid, nominals = FrameGrid(rate), {"voltage": NOMINAL_VOLTAGE, "frequency": 60}
-    signals = {column: describe(column) for column in table.columns[1:]}
-    values = {signal.name: table[column].to_numpy("float32") for column, signal in signals.items()}
-    signals = [replace(signal, nominal=nominals.get(signal.quantity)) for signal in signals.values()]
-    first = int(grid.first_from(table.time.iloc[0].value))
-    span = tuple(grid.time_ns([first, first + len(table)]).tolist())
-
-    def read(signal, span):
-        return Trace(grid, first, values[signal.name].copy()).between(*span)
-
-    return analyse(Station(recording.Recording(signals, read, span), find_circuits(signals)), span)
-
-
-def ambient(seconds=900, seed=0, **options):
-    table = simulated(seconds, seed=seed, **options)
-    add_ambient_modes(table, seed)
-    return table
 
 
 def after_onset(stamp_ns):
@@ -184,3 +161,19 @@ def test_the_result_is_the_same_when_no_trace_fits_in_memory(monkeypatch):
     monkeypatch.setattr(recording, "KEPT_BYTES", 0)
     (read_again,) = analysed(table).oscillations
     assert (read_again.shape, read_again.flows) == (kept.shape, kept.flows)
+
+
+def test_two_modes_that_ring_together_each_give_their_damping():
+    table = ambient(400)
+    for hertz, damping in ((0.35, 7), (0.9, 3)):
+        add_oscillation(table, ONSET, 300 * SECOND, hertz, size=3, damping_pct=damping)
+    found = sorted((own.swing.frequency_hz, own.swing.damping_pct) for own in analysed(table).oscillations)
+    assert np.array(found) / [0.01, 1] == pytest.approx(np.array([[35, 7], [90, 3]]), abs=1)
+
+
+def test_a_short_recording_from_within_a_large_uneven_swing_shows_it():
+    table = ambient(50)
+    add_oscillation(table, START, 50 * SECOND, 0.6, size=2)
+    add_oscillation(table, START, 50 * SECOND, 0.63, size=0.6)
+    (found,) = analysed(table).oscillations
+    assert found.swing.frequency_hz == pytest.approx(0.6, abs=0.01)
