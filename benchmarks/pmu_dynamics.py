@@ -84,6 +84,9 @@ def week(_: Scratch) -> None:
     print(
         f"an ambient week: {kinds.total()} oscillations {dict(kinds)}, {steps} frequency events", flush=True
     )
+    # These have no day to compare with.
+    found_in = sum(bool(analysed(ambient(50 + seed % 250, 5000 + seed)).oscillations) for seed in range(250))
+    print(f"250 ambient recordings of 50 to 300 s: an oscillation in {found_in}", flush=True)
 
 
 def cost(bench: Scratch) -> None:

@@ -10,7 +10,7 @@ from analytics.frames import SECOND_NS, Samples
 from analytics.methods.dynamics.channels import Channel
 from analytics.methods.dynamics.circuits import Circuit
 from analytics.methods.dynamics.recording import Span
-from analytics.methods.dynamics.swings import RINGDOWN, Swing, is_same
+from analytics.methods.dynamics.swings import FORCED, RINGDOWN, Swing, is_same
 
 # From these amplitudes on a lasting oscillation is large: in Hz, degrees and MW, or as a share of the voltage.
 LARGE = {
@@ -27,6 +27,8 @@ USUAL_BASE_MVA = 100
 RINGDOWN_ALLOWANCE = 5
 # Among hundreds of channels, a ringdown or a faint line that only one or two show is chance or a poor fit.
 LEAST_SHARE, FAINT_CLARITY = 0.02, 100
+# Noise and beats make a steady swing look uneven, and seldom the reverse. So this share of channels settles it.
+FORCED_SHARE = 1 / 3
 MOST_POINTS = 1200
 
 
@@ -105,6 +107,8 @@ def describe(
     if swing.kind == RINGDOWN:
         dampings, errors = np.array([(own.damping_pct, own.error_pct) for own in swings]).T
         swing = replace(swing, damping_pct=float(np.average(dampings, weights=errors.clip(1e-6) ** -2)))
+    elif sum(own.kind == FORCED for own in swings) >= FORCED_SHARE * len(swings):
+        swing = replace(swing, kind=FORCED)
     channels = {channel.name: channel for channel in channels_in(swing.core)}
     measured = {name: found for name, channel in channels.items() if (found := _measure(channel, swing))}
     if swing.channel not in measured:

@@ -140,7 +140,7 @@ def _lasting(channel: Channel, peak: Peak) -> Iterator[Swing]:
     limit = np.clip(3 * peak.ambient * np.sqrt(peak.width / width), 0.25 * level, 0.5 * level)
     is_known, is_up = ~np.isnan(amplitudes), sizes > limit
     quiet = sizes[is_known & ~is_up]
-    has_risen = len(quiet) * spacing > 2 * width and level > LEAST_RISE * np.median(quiet)
+    has_risen = len(quiet) * spacing > width and level > LEAST_RISE * np.median(quiet)
     for first, end in zip(*joined_runs(is_up, round(max(width, 5 * period) / spacing)), strict=True):
         length = np.count_nonzero(is_up[first:end]) * spacing
         if length < max(LEAST_CYCLES * period, LEAST_SECONDS * channel.rate, 1.5 * width):
@@ -151,10 +151,11 @@ def _lasting(channel: Channel, peak: Peak) -> Iterator[Swing]:
         swing, spread = _measure(channel, peak, frames[at], amplitudes[at], width, low)
         is_steady = spread < STEADY_SPREAD and length > max(STEADY_CYCLES * period, 4 * width)
         is_lasting = swing.kind == FORCED and length > 10 * max(STEADY_CYCLES * period, width)
-        towers = peak.rise > TOWERING_RISE and swing.amplitude > TOWERING_SIZE * channel.least_amplitude
-        if swing.damping_pct < 1 and (
-            peak.is_new or is_steady or is_lasting or towers or (has_risen and swing.kind == FORCED)
-        ):
+        size = swing.amplitude / channel.least_amplitude
+        stands_out = (peak.rise > TOWERING_RISE and size > TOWERING_SIZE) or (
+            has_risen and swing.kind == FORCED and size > 3
+        )
+        if swing.damping_pct < 1 and (peak.is_new or is_steady or is_lasting or stands_out):
             yield swing
 
 
@@ -169,10 +170,16 @@ def _measure(
     seconds, sizes = (frames[inner] - frames[0]) / channel.rate, np.abs(amplitudes[inner])
     logs = np.log(sizes.clip(1e-30))
     turns = amplitudes[inner][1:] * amplitudes[inner][:-1].conj() * (np.diff(frames[inner]) < 1.5 * spacing)
-    frequency_hz = peak.frequency_hz + np.angle(turns.sum()) / (2 * np.pi * spacing) * channel.rate
     growth = np.polyfit(seconds, logs, 1)[0]
     lag = min(round(max(10 * period, width) / spacing), len(sizes) // 2)
     change = np.median(np.abs(logs[lag:] - logs[:-lag]))
+    # Near a mode, or after a fault, a forced swing takes a while to settle.
+    late = logs[len(logs) // 2 :]
+    is_settled = len(late) * spacing > max(LEAST_CYCLES / 2 * period, width) and np.ptp(late) < FORCED_CHANGE
+    is_forced = change < FORCED_CHANGE or is_settled
+    if is_settled and np.ptp(logs) > 2 * FORCED_CHANGE:
+        turns = turns[len(logs) // 2 :]
+    frequency_hz = peak.frequency_hz + np.angle(turns.sum()) / (2 * np.pi * spacing) * channel.rate
 
     count = min(len(sizes), round(max(MEASURED_SECONDS * channel.rate, MEASURED_CYCLES * period) / spacing))
     totals = np.cumsum(np.r_[0, logs])
@@ -183,12 +190,12 @@ def _measure(
     phases = np.interp(ticks, frames, np.unwrap(np.angle(amplitudes))) + 2 * np.pi * (ticks - origin) / period
     swing = Swing(
         channel.name,
-        FORCED if change < FORCED_CHANGE else SUSTAINED,
+        FORCED if is_forced else SUSTAINED,
         start_ns,
         end_ns,
         frequency_hz=float(frequency_hz),
         damping_pct=float(-100 * growth / np.hypot(growth, 2 * np.pi * frequency_hz)),
-        amplitude=float(np.quantile(sizes[best : best + count], 0.5 if change < FORCED_CHANGE else 0.95)),
+        amplitude=float(np.quantile(sizes[best : best + count], 0.5 if is_forced else 0.95)),
         clarity=peak.rise,
         core=(_time_ns(channel, core[0]), _time_ns(channel, core[-1])),
         first_tick=first_tick,

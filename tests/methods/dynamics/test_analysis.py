@@ -177,3 +177,12 @@ def test_a_short_recording_from_within_a_large_uneven_swing_shows_it():
     add_oscillation(table, START, 50 * SECOND, 0.63, size=0.6)
     (found,) = analysed(table).oscillations
     assert found.swing.frequency_hz == pytest.approx(0.6, abs=0.01)
+
+
+@pytest.mark.parametrize(("hertz", "mode_hz", "size"), [(0.37, 0.42, 2), (0.7, 0.76, 2), (1.2, 0.4, 0.5)])
+def test_forcing_that_starts_with_a_ringdown_is_found_in_a_short_recording(hertz, mode_hz, size):
+    table, start = ambient(90, seed=1), START + 30 * SECOND
+    add_oscillation(table, start, 60 * SECOND, hertz, size=size)
+    add_oscillation(table, start, 60 * SECOND, mode_hz, size=4, damping_pct=4, phase_deg=150)
+    swing = analysed(table).oscillations[0].swing
+    assert (swing.kind, swing.frequency_hz) == ("forced", pytest.approx(hertz, abs=0.004))
