@@ -107,7 +107,9 @@ def describe(
     if swing.kind == RINGDOWN:
         dampings, errors = np.array([(own.damping_pct, own.error_pct) for own in swings]).T
         swing = replace(swing, damping_pct=float(np.average(dampings, weights=errors.clip(1e-6) ** -2)))
-    elif sum(own.kind == FORCED for own in swings) >= FORCED_SHARE * len(swings):
+    elif sum(own.kind == FORCED for own in swings) >= FORCED_SHARE * sum(
+        own.kind != RINGDOWN for own in swings
+    ):
         swing = replace(swing, kind=FORCED)
     channels = {channel.name: channel for channel in channels_in(swing.core)}
     measured = {name: found for name, channel in channels.items() if (found := _measure(channel, swing))}

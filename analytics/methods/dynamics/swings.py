@@ -17,6 +17,7 @@ FORCED, SUSTAINED, RINGDOWN = "forced", "sustained", "ringdown"
 LEAST_CYCLES, LEAST_SECONDS, LEAST_CLARITY = 12, 8, 20
 # A forced swing's amplitude changes by less than this share in ten cycles; a mode that noise drives, by half.
 FORCED_CHANGE = 0.15
+FORCED_WANDER = 0.1  # radians
 # Where nothing says what is usual, a swing must be this many times what went before, or barely waver.
 LEAST_RISE, STEADY_SPREAD, STEADY_CYCLES = 4.0, 0.08, 20
 # Or it must be both narrower and larger than random load makes a mode.
@@ -176,7 +177,11 @@ def _measure(
     # Near a mode, or after a fault, a forced swing takes a while to settle.
     late = logs[len(logs) // 2 :]
     is_settled = len(late) * spacing > max(LEAST_CYCLES / 2 * period, width) and np.ptp(late) < FORCED_CHANGE
-    is_forced = change < FORCED_CHANGE or is_settled
+    # Forcing that weakens still keeps time, while noise moves a mode's phase as much as its size.
+    phases = np.unwrap(np.angle(amplitudes[inner]))
+    wander = np.std(phases - np.polyval(np.polyfit(seconds, phases, 1), seconds))
+    keeps_time = growth < 0 and wander < FORCED_WANDER and len(logs) * spacing > STEADY_CYCLES * period
+    is_forced = change < FORCED_CHANGE or is_settled or keeps_time
     if is_settled and np.ptp(logs) > 2 * FORCED_CHANGE:
         turns = turns[len(logs) // 2 :]
     frequency_hz = peak.frequency_hz + np.angle(turns.sum()) / (2 * np.pi * spacing) * channel.rate
@@ -195,7 +200,9 @@ def _measure(
         end_ns,
         frequency_hz=float(frequency_hz),
         damping_pct=float(-100 * growth / np.hypot(growth, 2 * np.pi * frequency_hz)),
-        amplitude=float(np.quantile(sizes[best : best + count], 0.5 if is_forced else 0.95)),
+        amplitude=float(
+            np.quantile(sizes[best : best + count], 0.5 if change < FORCED_CHANGE or is_settled else 0.95)
+        ),
         clarity=peak.rise,
         core=(_time_ns(channel, core[0]), _time_ns(channel, core[-1])),
         first_tick=first_tick,

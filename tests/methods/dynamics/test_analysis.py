@@ -186,3 +186,12 @@ def test_forcing_that_starts_with_a_ringdown_is_found_in_a_short_recording(hertz
     add_oscillation(table, start, 60 * SECOND, mode_hz, size=4, damping_pct=4, phase_deg=150)
     swing = analysed(table).oscillations[0].swing
     assert (swing.kind, swing.frequency_hz) == ("forced", pytest.approx(hertz, abs=0.004))
+
+
+def test_a_mode_that_noise_drives_hard_is_not_called_forced():
+    table = simulated(1500)
+    random = np.random.default_rng(3)
+    for second in range(0, 240, 3):
+        kick = {"size": 0.4, "damping_pct": 1, "phase_deg": random.uniform(0, 360)}
+        add_oscillation(table, ONSET + second * SECOND, 200 * SECOND, 0.7, **kick)
+    assert {own.swing.kind for own in analysed(table).oscillations} == {"sustained"}
