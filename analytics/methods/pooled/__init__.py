@@ -1,0 +1,1 @@
+"""One forecast model for many series."""

@@ -1,0 +1,41 @@
+"""The pooled model on the tables that every day-ahead model reads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from analytics.arrays import Floats
+from analytics.methods.forecasting.evidence import Evidence
+from analytics.methods.forecasting.inputs import ESTIMATED, Inputs, Situation
+from analytics.methods.pooled.features import Member, cases_of
+from analytics.methods.pooled.model import Pooled
+
+
+def member_of(evidence: Evidence) -> Member:
+    """A peer's past, to learn from."""
+    past = np.s_[: -evidence.horizon]
+    temperature = evidence.temperature.best_known[past] if evidence.stations else None
+    days = evidence.days[past]
+    return _member(evidence.values[past], temperature, days, evidence.calendar.is_business_day(days))
+
+
+def predict_pooled(
+    pooled: Pooled, inputs: Inputs, situation: Situation, levels: Sequence[float]
+) -> tuple[Floats, Floats]:
+    """The medians, of shape (horizon, slots), and a table like it for each level."""
+    ahead = np.arange(inputs.horizon)
+    rows = inputs.target_row(1) + ahead
+    temperature = None
+    if inputs.temperature is not None and inputs.expected is not None:
+        # The model has learnt what to do without the coming weather, so it is given no estimate.
+        is_known = np.array(situation.weather_bases) != ESTIMATED
+        temperature = inputs.temperature.copy()
+        temperature[rows] = np.where(is_known[:, None], inputs.expected[ahead, rows], np.nan)
+    member = _member(inputs.values, temperature, inputs.days, inputs.calendar.is_business_day(inputs.days))
+    return pooled.predict(cases_of(member, rows, inputs.lead(1) + ahead), levels)
+
+
+def _member(
+    values: Floats, temperature: Floats | None, days: np.ndarray, is_business_day: np.ndarray
+) -> Member:
+    return Member(values, temperature, (days.astype(np.int64) + 3) % 7, 1.0 - is_business_day)
