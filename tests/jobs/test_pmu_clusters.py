@@ -181,6 +181,19 @@ def test_small_sequence_voltages_are_healthy(site, unit, level, apart):
     assert site.value("SELECT correctness_pct FROM bi.pmu_quality") == 100
 
 
+@pytest.mark.parametrize(("unit", "level"), [("V", 132_800), ("kV", 132.8), ("pu", 1)])
+def test_sequence_voltages_with_no_unit_take_that_of_the_phases(site, unit, level):
+    noise = 1 + 0.01 * np.random.default_rng(0).random(300)
+    table = simulated()[["time"]].assign(V0=0.001 * level * noise, V1=level * noise)
+    load(site, table, nominal_voltage="230kV")
+    site.run(JOB, day=DAY)
+    assert site.rows("SELECT unit, nominal IS NULL FROM bi.pmu_signals ORDER BY signal") == [
+        (unit, True),
+        (unit, False),
+    ]
+    assert site.rows("SELECT state FROM bi.pmu_states") == [("normal",)]
+
+
 def test_a_disturbance_starts_with_the_event_that_names_it(site):
     table = simulated(60)
     table.loc[300:899, "VA_mag [V]"] *= 1.15

@@ -51,11 +51,23 @@ def calibrate(
     note: Callable[[str], None],
 ) -> list[Calibration]:
     """`values` has a row for each signal. `stored` holds all known signals of the PMU."""
-    found, levels = [], []
-    for signal, samples in zip(signals, values, strict=True):
-        level = usual_level(samples, rate) if signal.quantity in ("voltage", "frequency") else None
+    signals = list(signals)
+    levels = [
+        usual_level(samples, rate) if signal.quantity in ("voltage", "frequency") else None
+        for signal, samples in zip(signals, values, strict=True)
+    ]
+    # A zero sequence of 130 V would pass for 130 kV, so it takes the unit of the PMU's phases.
+    phase_units = [
+        signal.unit or _guess_unit(signal, samples, level, stored.get(signal.name), options)
+        for signal, samples, level in zip(signals, values, levels, strict=True)
+        if _is_main_voltage(signal) and level
+    ] + [signal.unit for signal in stored.values() if _is_main_voltage(signal)]
+    found = []
+    for signal, samples, level in zip(signals, values, levels, strict=True):
+        if signal.quantity == "voltage" and not _is_main_voltage(signal) and signal.name not in stored:
+            signal = replace(signal, unit=signal.unit or next(iter(phase_units), None))
         found.append(_with_unit(signal, samples, level, stored.get(signal.name), options, note))
-        levels.append(level and level * found[-1].factor)
+    levels = [level and level * item.factor for level, item in zip(levels, found, strict=True)]
     voltages = [
         (item.signal, level)
         for item, level in zip(found, levels, strict=True)
@@ -78,6 +90,10 @@ def calibrate(
             signal = _with_nominal_frequency(item.signal, level, options)
         found[index] = replace(item, signal=signal)
     return found
+
+
+def _is_main_voltage(signal: Signal) -> bool:
+    return signal.quantity == "voltage" and signal.phase not in _SEQUENCES_NEAR_ZERO
 
 
 def _with_unit(
