@@ -9,6 +9,7 @@ NAMING_KEYS: dict[str, Literal["alone", "after", "before"]] = {
     "load": "alone",
     "peers": "alone",
     "metered_by": "alone",
+    "dynamics.reference": "alone",
     "grid.area_loads": "after",
     "grid.bus_loads": "after",
     "grid.real_pmus": "after",
@@ -16,7 +17,7 @@ NAMING_KEYS: dict[str, Literal["alone", "after", "before"]] = {
     "grid.generators": "after",
     "grid.base_loads": "before",
 }
-SINGLE_NAMES = ("load", "peers", "metered_by")
+SINGLE_NAMES = ("load", "peers", "metered_by", "dynamics.reference")
 
 
 def with_name_replaced(key: str, value: Any, old: str, new: str | None) -> Any:

@@ -155,6 +155,9 @@ def test_a_reference_gives_an_angle_difference_and_is_an_input(site):
     ]
     load(site, south.assign(**{"VA_ang [deg]": 1.0}), "south")
     assert site.rows("SELECT status FROM bi.job_runs") == [("stale",)] * 2
+    site.cli("rename", "south", "hub")
+    site.run(JOB, day=DAY)
+    assert site.rows("SELECT message FROM bi.job_runs WHERE status = 'ok'") == [(None,)] * 2
 
 
 def test_a_pair_must_name_both_signals(site):
