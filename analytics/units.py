@@ -56,7 +56,11 @@ _WITH_FACTOR = (
     re.compile(rf"(?i)[x×*]? ?{_FACTOR}(?:s of|s|\.)? ?(?P<unit>\D.*)"),
     re.compile(rf"(?i)(?P<unit>.+?) ?[x×*] ?{_FACTOR}"),
 )
-_SCRIPTS = (("千瓦|кВт", "kW"), ("兆瓦|МВт", "MW"), ("(?<=W)[ ·*.]?[时時ч]", "h"))
+# Other scripts, and a prefix that stands apart, as in "K Wh".
+_RESPELLINGS = (
+    ("千瓦|кВт", "kW"), ("兆瓦|МВт", "MW"), ("(?<=W)[ ·*.]?[时時ч]", "h"),
+    (r"(?i)(?<![^\W_])([kmg])[ _](?=(wh|varh?)(?![^\W_]))", r"\1"),
+)  # fmt: skip
 # Spellings of several words, which one word of the heading would cut short.
 _PHRASES = (
     re.compile(r"(?i)[\[(](?:in )?([^\[\]()]{1,30})[\])]"),
@@ -122,7 +126,7 @@ def parse_unit(text: str) -> Unit | None:
 @lru_cache(maxsize=4096)
 def known_unit(text: str) -> Unit | None:
     """As `parse_unit`, and also units of other quantities, and any unit with a factor, such as "0.1 °C"."""
-    plain = _in_latin(text).strip(" []()")
+    plain = _respelt(text).strip(" []()")
     for quantity, units in _OTHERS.items():
         for name, scale, spellings in units:
             if plain.lower() in (name.lower(), *spellings.split()):
@@ -138,7 +142,7 @@ def known_unit(text: str) -> Unit | None:
 
 def unit_in_heading(heading: str) -> str | None:
     """The unit in "Load (MW)", "PJME_MW", "temp_f" or "Usage (in 1000 kilowatt-hours)"."""
-    heading = _in_latin(heading)
+    heading = _respelt(heading)
     for text in (match for pattern in _PHRASES for match in reversed(pattern.findall(heading))):
         unit = (
             known_unit(text)
@@ -153,9 +157,9 @@ def unit_in_heading(heading: str) -> str | None:
     return found[0].name if found else None
 
 
-def _in_latin(text: str) -> str:
-    for written, latin in () if text.isascii() else _SCRIPTS:
-        text = re.sub(written, latin, text)
+def _respelt(text: str) -> str:
+    for written, usual in _RESPELLINGS:
+        text = re.sub(written, usual, text)
     return text
 
 

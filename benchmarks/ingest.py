@@ -1,8 +1,12 @@
 """`ingest series` beside a bare binary COPY of the same simulated rows into the same table.
 
-python -m benchmarks.ingest [MILLIONS_OF_ROWS...]
+python -m benchmarks.ingest [--against COMMIT] [MILLIONS_OF_ROWS...]
+
+With --against, that commit's loader is a peer too.
 """
 
+import argparse
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +16,9 @@ import pyarrow as pa
 from pyarrow import csv
 
 from analytics.store.bulk import POSTGRES_EPOCH, copy_encoded
+from analytics.store.database import Database
 from benchmarks.scratch import Cost, Scratch, scratch_server
+from tests.site import Site
 
 START = np.datetime64("2015-01-01T00:00:00")
 # Each shape's number of meters, and its seconds between readings.
@@ -58,19 +64,48 @@ def bare_copy(scratch: Scratch, path: Path) -> Cost:
     return cost
 
 
-def compare(scratch: Scratch, rows: int, shape: str) -> None:
+def unpack(commit: str, folder: Path) -> list[str]:
+    """The `gridnight` command of that commit, run with the libraries that are installed now."""
+    folder.mkdir()
+    tree = subprocess.run(["git", "archive", commit], check=True, capture_output=True).stdout
+    subprocess.run(["tar", "-xC", folder], input=tree, check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "analytics"], check=True)
+    start = f"import runpy, sys; sys.path.insert(0, {str(folder)!r}); runpy.run_module('analytics', None, '__main__')"
+    return [sys.executable, "-c", start]
+
+
+def earlier_load(scratch: Scratch, command: list[str], text: Path, name: str) -> Cost:
+    """Into a database of that commit's schema."""
+    scratch.server.create_database(name)
+    site = Site(Database(scratch.server.url(name)), scratch.folder)
+    scratch.run(site, "db", "upgrade", command=command)
+    scratch.site()  # for its checkpoint
+    return scratch.run(site, "ingest", "series", text, "--tz", "Etc/GMT-1", command=command)
+
+
+def compare(scratch: Scratch, rows: int, shape: str, earlier: list[str] | None) -> None:
     text, encoded = scratch.folder / "readings.csv", scratch.folder / "readings.bin"
     write_csv(text, rows, *SHAPES[shape])
     write_encoded(encoded, rows, *SHAPES[shape])
-    bare, site = bare_copy(scratch, encoded), scratch.site()
+    peers = {"bare COPY": bare_copy(scratch, encoded)}
+    if earlier:
+        peers["earlier"] = earlier_load(scratch, earlier, text, f"earlier_{rows}_{SHAPES[shape][0]}")
+    site = scratch.site()
     ours = scratch.run(site, "ingest", "series", text, "--tz", "Etc/GMT-1")
     assert site.value("SELECT added FROM bi.batches") == rows
-    print(f"{rows:,} rows, {shape}\n  bare COPY  {bare}\n  gridnight  {ours}")
-    print(f"  ratio {ours.wall / bare.wall:.2f}, by CPU {ours.all_cpu / bare.all_cpu:.2f}", flush=True)
+    print(f"{rows:,} rows, {shape}\n  gridnight  {ours}")
+    for name, peer in peers.items():
+        ratios = f"ratio {ours.wall / peer.wall:.2f}, by CPU {ours.all_cpu / peer.all_cpu:.2f}"
+        print(f"  {name:9}  {peer}; {ratios}", flush=True)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--against", metavar="COMMIT")
+    parser.add_argument("millions", type=int, nargs="*", default=[1, 5, 10])
+    asked = parser.parse_args()
     with scratch_server() as scratch:
-        for millions in map(int, sys.argv[1:] or [1, 5, 10]):
+        earlier = unpack(asked.against, scratch.folder / "earlier") if asked.against else None
+        for millions in asked.millions:
             for shape in SHAPES:
-                compare(scratch, millions * 1_000_000, shape)
+                compare(scratch, millions * 1_000_000, shape, earlier)

@@ -15,6 +15,8 @@ _COMMON_WORDS = (
     "value values load demand power energy usage consumption generation import export actual forecast total net "
     "raw cleaned temperature temp tmax tmin humidity price wind solar column reading"
 )
+# What a unit in full-width brackets leaves behind. A series that release 0.1.0 named so keeps its name.
+_EMPTY_BRACKETS = re.compile("_?\uff08_\uff09")
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Namer:
 
     def candidates(self, label: Label) -> list[str]:
         """The names that a label gets alone in its file, and beside others."""
-        return [self._alone(label), self._among(label, False), self._among(label, True)]
+        full = self._among(label, True)
+        return [self._alone(label), self._among(label, False), full, _EMPTY_BRACKETS.sub("", full)]
 
     def names(self, labels: Sequence[Label], stored: Collection[str]) -> list[str]:
         """A stored series is matched in any letter case."""
@@ -37,7 +40,10 @@ class Namer:
             names = [next(usual, self._alone(labels[0]))]
         else:
             with_heading = len({label.heading for label in labels}) > 1
-            names = _made_distinct([self._among(label, with_heading) for label in labels])
+            names = [self._among(label, with_heading) for label in labels]
+            names = _made_distinct(
+                [n if n.lower() in known else _EMPTY_BRACKETS.sub("", n) or n for n in names]
+            )
         if len({name.lower() for name in names}) < len(names):
             return names
         return [name if name in stored else known.get(name.lower(), name) for name in names]

@@ -130,9 +130,13 @@ def _headings(rows: Sequence[Cells], above: list[int]) -> tuple[list[str], int]:
             break
         top = index
     pairs = zip_longest(names, units, fillvalue="")
-    return [
-        name if kind_of(unit) == "empty" else f"{name} [{unit.strip('[]()')}]" for name, unit in pairs
-    ], top
+    return [_with_unit(name, unit.strip("[]()")) for name, unit in pairs], top
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return (
+        name if kind_of(unit) == "empty" or name.endswith((f"({unit})", f"[{unit}]")) else f"{name} [{unit}]"
+    )
 
 
 def _is_units(row: Cells, row_above: Cells) -> bool:

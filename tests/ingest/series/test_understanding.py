@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from analytics.errors import FileError
+from analytics.ingest.series.naming import Namer
+from analytics.ingest.series.raw import Label
 from analytics.readings import ACTUAL, ESTIMATED, SUBSTITUTED
 from tests.series_files import as_series, assert_same, lines_of, plans, read_one, simulated, write
 
@@ -203,6 +205,7 @@ def test_a_flag_speaks_for_its_own_column_alone(tmp_path):
     [
         ([], "time,Usage in kilowatt hours", "{t},{v}", "kW", 4),
         ([], "time,Verbrauch (Kilowattstunden)", "{t},{v}", "kW", 4),
+        ([], "time,K Wh", "{t},{v}", "kW", 4),
         ([], "time,Energy kW-h", "{t},{v}", "kW", 4),
         ([], "time,Load (MWh/h)", "{t},{v}", "MW", 1),
         ([], "time,Load (0.1 kW)", "{t},{v}", "kW", 0.1),
@@ -229,6 +232,19 @@ def test_the_unit_comes_from_the_right_place(tmp_path, above, header, row, unit,
     found = table(tmp_path, header, row, clean, above)
     assert meanings(found) == {"s": ("load", unit)}
     assert_same(only(found), clean * factor)
+
+
+@pytest.mark.parametrize("header", ["time,north \uff08kW\uff09,south", "time,north (kW),south\n,kW,-"])
+def test_a_unit_leaves_no_trace_in_a_name(tmp_path, header):
+    assert meanings(table(tmp_path, header, "{t},{v},{v}")) == {
+        "s_north": ("load", "kW"),
+        "s_south": ("load", None),
+    }
+
+
+def test_a_series_keeps_the_name_that_it_was_given():
+    labels, old = [Label(heading="north \uff08kW\uff09"), Label(heading="south")], "north_\uff08_\uff09"
+    assert Namer(None, "file").names(labels, [old]) == [old, "south"]
 
 
 def test_a_size_or_a_factor_gets_a_question(tmp_path):
