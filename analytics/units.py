@@ -140,6 +140,7 @@ def known_unit(text: str) -> Unit | None:
     return parse_unit(re.sub(r"(?i)(?<=w)h/h$", "", plain))
 
 
+@lru_cache(maxsize=4096)
 def unit_in_heading(heading: str) -> str | None:
     """The unit in "Load (MW)", "PJME_MW", "temp_f" or "Usage (in 1000 kilowatt-hours)"."""
     heading = _respelt(heading)
@@ -168,6 +169,7 @@ def may_be_rating(heading: str) -> bool:
     return bool(re.search(r"(?i)[\[(]10+ ?[kmg]?(w|va)[\])]", heading))
 
 
+@lru_cache(maxsize=4096)
 def without_unit(heading: str) -> str:
     """The heading less its unit, and less the brackets that the unit is in."""
     if not (found := _find_in_heading(heading)):

@@ -143,7 +143,7 @@ def _warn(loaded: Loaded) -> None:
     ]
     for code, name in ((ESTIMATED, "estimated"), (SUBSTITUTED, "substituted")):
         if count := sum(int(np.count_nonzero(quality == code)) for quality in marked):
-            say(f"{count:,} readings are {name}. See quality in bi.readings.")
+            say(f"{count:,} {name}. See quality in bi.readings.")
     counts: Counter[str] = Counter()
     first_lines: dict[str, int] = {}
     for refusal in loaded.refusals:

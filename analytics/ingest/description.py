@@ -35,16 +35,10 @@ def describe_table(table: Table, times: Times, numbers: NumberFormat) -> Iterato
     if table.encoding:
         yield Part("encoding", table.encoding, [("encoding", table.encoding)])
     if table.separator:
-        name = next(
-            (name for name, mark in SEPARATOR_NAMES.items() if mark == table.separator), table.separator
-        )
+        name = {mark: name for name, mark in SEPARATOR_NAMES.items()}.get(table.separator, table.separator)
         yield Part("separator", name, [("separator", name)])
-    if table.header_row is not None:
-        yield Part(
-            "header",
-            f"line {table.header_row}" if table.header_row else "none",
-            [("header-row", table.header_row)],
-        )
+    if (row := table.header_row) is not None:
+        yield Part("header", f"line {row}" if row else "none", [("header-row", row)])
     yield _describe_times(table, times)
     yield Part("decimal mark", numbers.decimal, [("decimal", numbers.decimal)])
     words = ", ".join(["blanks and words such as NA", *numbers.missing])
@@ -53,18 +47,13 @@ def describe_table(table: Table, times: Times, numbers: NumberFormat) -> Iterato
 
 def reference(table: Table, column: Column) -> str:
     """How an option names the column."""
-    return (
-        column.heading
-        if column.heading and table.columns.count(column.heading) == 1
-        else str(column.index + 1)
-    )
+    is_unique = column.heading and table.columns.count(column.heading) == 1
+    return column.heading if is_unique else str(column.index + 1)
 
 
 def _describe_times(table: Table, times: Times) -> Part:
     columns, spelling = times.columns, times.date if times.columns.date else times.clock
-    options: list[tuple[str, object]] = [
-        ("time-column", reference(table, column)) for column in columns.named
-    ]
+    options: list[tuple[str, object]] = [("time-column", reference(table, c)) for c in columns.named]
     pattern = spelling.pattern or (_pattern(columns.named[0], spelling) if len(columns.named) == 1 else None)
     if pattern and not (len(columns.date) == 3 and spelling.pattern == "%Y %m %d"):
         options.append(("time-format", pattern))

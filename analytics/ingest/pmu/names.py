@@ -173,12 +173,8 @@ def rectangular_pairs(
         name = name.strip(" _.:-[]()")
         magnitude = describe(f"{name}_mag {unit}", overrides)
         if rest in imaginaries and magnitude.quantity in ("voltage", "current"):
-            yield (
-                real,
-                imaginaries[rest],
-                magnitude,
-                Signal(f"{name}_ang", f"{magnitude.quantity}_angle", "deg", magnitude.phase),
-            )
+            angle = Signal(f"{name}_ang", f"{magnitude.quantity}_angle", "deg", magnitude.phase)
+            yield real, imaginaries[rest], magnitude, angle
 
 
 def phase_of(name: str) -> str | None:

@@ -68,9 +68,8 @@ def read(member: Member, options: SeriesOptions) -> FileContent:
             else:
                 content.notes.append(f"Not loaded: {address}, whose intervals do not divide a day.")
     except (ValueError, TypeError, OverflowError) as error:
-        raise FileError(
-            member.place, f"an interval reading cannot be read ({error}). Download it again."
-        ) from None
+        problem = f"an interval reading cannot be read ({error}). Download it again."
+        raise FileError(member.place, problem) from None
     if not content.series:
         problem = "it is XML with no Green Button readings of a day or less. Export interval data."
         raise FileError(member.place, problem)
@@ -113,9 +112,8 @@ def _zone(entries: list[_Entry]) -> str | None:
 
 def _reading_type(entries: list[_Entry], address: str) -> Element:
     types = [entry for entry in entries if entry.content.find(".//{*}ReadingType") is not None]
-    related = [
-        link for entry in entries if entry.link("self") == address for link in entry.links.get("related", [])
-    ]
+    meters = (entry for entry in entries if entry.link("self") == address)
+    related = [link for entry in meters for link in entry.links.get("related", [])]
     linked = [entry for entry in types if entry.link("self") in related] or (types if len(types) == 1 else [])
     if not linked:
         raise ValueError("no ReadingType gives its unit")
@@ -150,19 +148,12 @@ def _series(
     ids = re.findall(r"(?:UsagePoint|MeterReading)/([^/]+)", address)
     flow = _FLOWS.get(_field(kind, "flowDirection"), "")
     point = address.partition("/MeterReading")[0]
-    described = next(
-        (entry.content for entry in entries if point and entry.link("self") == point), Element("")
-    )
+    points = (entry.content for entry in entries if point and entry.link("self") == point)
+    described = next(points, Element(""))
     is_gas = _field(kind, "commodity") in _GAS or described.findtext(".//{*}ServiceCategory/{*}kind") == "1"
     # Every house may be usage point 1, in a file of the same name. Its customer and its title tell it apart.
-    meter = " ".join(
-        [
-            *re.findall(r"(?:RetailCustomer|UsagePoint)/[^/]+", point),
-            _field(described, "title"),
-            flow,
-            "gas" * is_gas,
-        ]
-    ).strip()
+    owner = re.findall(r"(?:RetailCustomer|UsagePoint)/[^/]+", point)
+    meter = " ".join([*owner, _field(described, "title"), flow, "gas" * is_gas]).strip()
     # Utilities mark interval energy as cumulative too, so the mark counts only where the values agree.
     is_register = _field(kind, "accumulationBehaviour") in _REGISTERS and bool((np.diff(values) >= 0).all())
     label = Label(heading=" ".join([*ids, flow]).strip(), part=member.stem)

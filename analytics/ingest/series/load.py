@@ -21,8 +21,11 @@ from analytics.ingest.tables.typed import FRAME
 from analytics.store import series as store
 from analytics.store.batches import Batch, open_batch
 from analytics.store.database import Connection, Database
+from analytics.store.new_series import NewSeries, create_series
 from analytics.store.read_options import stated_for_tables
 from analytics.store.readings import read_intervals
+
+Stored = dict[str, store.StoredSeries]
 
 _NEARBY = timedelta(days=14)
 
@@ -68,14 +71,8 @@ def load_series(
                 _refuse(batch, content.refusals, None)
                 _write(batch, file, plans, stored)
     refusals = [*content.refusals, *(refusal for plan in plans for refusal in plan.refusals)]
-    return Loaded(
-        content.notes,
-        plans,
-        refusals,
-        batch,
-        content.layouts,
-        [key for key in options.of_table if key not in given],
-    )
+    recalled = [key for key in options.of_table if key not in given]
+    return Loaded(content.notes, plans, refusals, batch, content.layouts, recalled)
 
 
 def _with_remembered(
@@ -86,9 +83,8 @@ def _with_remembered(
     for stated in stated_for_tables(connection, options.name):
         if stated.keys() <= options.of_table.keys():
             continue
-        tried = options.model_copy(
-            update=SeriesOptions(**stated | options.of_table).model_dump(exclude_unset=True)
-        )
+        remembered = SeriesOptions(**stated | options.of_table).model_dump(exclude_unset=True)
+        tried = options.model_copy(update=remembered)
         with suppress(FileError):
             layout = next((part for part in parts_of(path, tried, recall) if isinstance(part, Layout)), None)
             if layout and layout.usual.get("table") == _memory(layout, options.name, stated):
@@ -97,28 +93,21 @@ def _with_remembered(
 
 
 def _memory(layout: Layout, name: str | None, stated: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "name": name,
-        "options": stated,
-        "headings": sha256(repr(layout.table.columns).encode()).hexdigest()[:16],
-    }
+    headings = sha256(repr(layout.table.columns).encode()).hexdigest()[:16]
+    return {"name": name, "options": stated, "headings": headings}
 
 
-def _find_stored(
-    connection: Connection, namer: Namer, labels: Sequence[Label]
-) -> dict[str, store.StoredSeries]:
+def _find_stored(connection: Connection, namer: Namer, labels: Sequence[Label]) -> Stored:
     names = {name for label in labels for name in namer.candidates(label)}
     return store.find_series(connection, list(names), in_any_case=True)
 
 
 def _plan(
     connection: Connection, content: FileContent, namer: Namer, options: SeriesOptions, site_zone: str | None
-) -> tuple[list[SeriesPlan], dict[str, store.StoredSeries]]:
+) -> tuple[list[SeriesPlan], Stored]:
     labels = [raw.label for raw in content.series]
     names = namer.names(labels, _find_stored(connection, namer, labels))
-    stored = {
-        name: series for name, series in store.find_series(connection, names).items() if not series.is_empty
-    }
+    stored = {name: one for name, one in store.find_series(connection, names).items() if not one.is_empty}
     pasts = [Past(stored.get(name)) for name in names]
     plans = plan_file(names, content.series, pasts, options, site_zone, partial(_with_nearby, connection))
     if content.layouts and options.of_table:
@@ -132,19 +121,18 @@ def _with_nearby(connection: Connection, past: Past, raw: RawSeries) -> Past:
     if (series := past.series) is None or series.first_time is None or series.last_time is None:
         return past
     moment = min(max(datetime.fromtimestamp(int(raw.rows.wall[0]), UTC), series.first_time), series.last_time)
-    found = (
-        read_intervals(connection, series.id, t - _NEARBY, t + _NEARBY) for t in (moment, series.last_time)
-    )
-    return Past(series, next(filter(None, found), None))
+    spans = ((middle - _NEARBY, middle + _NEARBY) for middle in (moment, series.last_time))
+    return Past(series, next(filter(None, (read_intervals(connection, series.id, *s) for s in spans)), None))
 
 
-def _write(batch: Batch, path: Path, plans: list[SeriesPlan], stored: dict[str, store.StoredSeries]) -> None:
+def _write(batch: Batch, path: Path, plans: list[SeriesPlan], stored: Stored) -> None:
     # All at once, or a writer by SQL could hold a later piece's series while it waits for an earlier one's.
     store.lock_series(batch.connection, [series.id for series in stored.values()])
     for piece in in_pieces(plans, lambda plan: plan.readings):
+        stored |= _define(batch.connection, path, [plan for plan in piece if plan.name not in stored])
         readings = []
         for plan in piece:
-            series = stored.get(plan.name) or _define(batch.connection, path, plan)
+            series = stored[plan.name]
             store.remember(batch.connection, series, plan.answers, plan.unit)
             _refuse(batch, plan.refusals, series.id)
             batch.unchanged += plan.twins
@@ -156,16 +144,18 @@ def _write(batch: Batch, path: Path, plans: list[SeriesPlan], stored: dict[str, 
         store.write_readings(batch, readings)
 
 
-def _define(connection: Connection, path: Path, plan: SeriesPlan) -> store.StoredSeries:
-    kind, zone = plan.meaning.kind, plan.timezone
+def _define(connection: Connection, path: Path, plans: Sequence[SeriesPlan]) -> Stored:
+    wanted = [NewSeries(p.name, p.meaning.kind, p.unit, p.timezone, p.answers) for p in plans]
     try:
-        return store.define_series(connection, plan.name, kind=kind, unit=plan.unit, timezone=zone)
+        defined = create_series(connection, wanted)
+        # A name may be taken by an empty series, which starts anew.
+        for name, kind, unit, zone, _ in (one for one in wanted if one.name not in defined):
+            defined[name] = store.define_series(connection, name, kind=kind, unit=unit, timezone=zone)
+        return defined
     except UsageError as error:
         raise FileError(path, f"{error} Pass another --name.") from None
 
 
 def _refuse(batch: Batch, refusals: Sequence[Refusal], subject_id: int | None) -> None:
-    for refusal in refusals:
-        batch.refuse(
-            content=refusal.contents, reason=refusal.reason, subject_id=subject_id, line=refusal.lines
-        )
+    for one in refusals:
+        batch.refuse(content=one.contents, reason=one.reason, subject_id=subject_id, line=one.lines)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
@@ -67,9 +68,8 @@ def find_meaning(
     given = raw.stated.get("unit") or options.unit
     usual = (series.read_options.get("unit") or series.unit) if series else None
     unit = any_unit(raw.unit) if raw.unit else None
-    if given and (
-        alone or "unit" in raw.stated or (suits(any_unit(given), kind) and (kind != "other" or not unit))
-    ):
+    may_apply = given and suits(any_unit(given), kind) and (kind != "other" or not unit)
+    if given and (alone or "unit" in raw.stated or may_apply):
         unit = any_unit(given)
     elif unit and may_be_rating(raw.label.heading):
         if not usual:
@@ -100,10 +100,8 @@ def share_temperature_unit(meanings: Sequence[Meaning]) -> list[Meaning]:
     judged = [meaning.kind == "temperature" and meaning.is_assumed for meaning in meanings]
     units = (meaning.unit for meaning in compress(meanings, judged))
     shown = next((unit for unit in units if unit and unit.name != CELSIUS), None)
-    return [
-        replace(one, unit=shown) if shown and is_judged else one
-        for one, is_judged in zip(meanings, judged, strict=True)
-    ]
+    pairs = zip(meanings, judged, strict=True)
+    return [replace(one, unit=shown) if shown and is_judged else one for one, is_judged in pairs]
 
 
 def kind_in(heading: str) -> str | None:
@@ -123,16 +121,20 @@ def _evident_kind(raw: RawSeries, unit: Unit | None) -> str | None:
         return named
     if quantity not in (None, "W"):
         return quantity if quantity in SERIES_KINDS else "other"
-    texts = [" ".join(words_of(text)) for text in (without_unit(raw.label.heading), *raw.about.values())]
-    return next((kind for kind, signs in _FLOWS.items() for text in texts if re.search(signs, text)), None)
+    return _flow(without_unit(raw.label.heading), *raw.about.values())
+
+
+@lru_cache(maxsize=1024)
+def _flow(*texts: str) -> str | None:
+    plain = [" ".join(words_of(text)) for text in texts]
+    return next((kind for kind, signs in _FLOWS.items() for text in plain if re.search(signs, text)), None)
 
 
 def suits(unit: Unit, kind: str) -> bool:
     if kind in POWER_KINDS:
         return unit.quantity != "temperature" and not unit.quantity.startswith("price")
-    return unit.quantity.startswith(kind) or (
-        unit.quantity not in ("W", "temperature") and kind not in ("temperature", "price")
-    )
+    are_both_open = unit.quantity not in ("W", "temperature") and kind not in ("temperature", "price")
+    return unit.quantity.startswith(kind) or are_both_open
 
 
 def _temperature_unit(values: Floats) -> Unit:

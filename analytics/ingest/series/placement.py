@@ -79,9 +79,8 @@ def _without_idle_rows(raw: RawSeries) -> RawSeries:
     if not 8 < np.count_nonzero(filled) < 0.55 * len(filled):
         return raw
     gaps = np.diff(np.flatnonzero(filled))
-    return (
-        replace(raw, rows=raw.rows[filled]) if np.mean(gaps == gaps.min()) > 0.9 and gaps.min() > 1 else raw
-    )
+    is_regular = np.mean(gaps == gaps.min()) > 0.9 and gaps.min() > 1
+    return replace(raw, rows=raw.rows[filled]) if is_regular else raw
 
 
 def _unbroken(rows: RawRows) -> Seconds:
@@ -215,7 +214,6 @@ def _with_true_days(starts: Seconds, lengths: Seconds, zone: str) -> Seconds:
     wall = starts + offsets_at(zone, starts)
     in_zone = first_pass(zone, wall + DAY_SECONDS) - starts
     gaps = np.diff(starts, append=0)
-    true = np.where(
-        np.abs(gaps - DAY_SECONDS) <= 3600, gaps, np.where(wall % DAY_SECONDS, DAY_SECONDS, in_zone)
-    )
+    alone = np.where(wall % DAY_SECONDS, DAY_SECONDS, in_zone)
+    true = np.where(np.abs(gaps - DAY_SECONDS) <= 3600, gaps, alone)
     return np.where(lengths == DAY_SECONDS, true, lengths)

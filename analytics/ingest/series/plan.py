@@ -203,9 +203,7 @@ def _issues(
     order = np.argsort(rows.issued, kind="stable")
     for which in np.split(order, np.flatnonzero(np.diff(rows.issued[order])) + 1):
         offset = NO_OFFSET if rows.issued_offsets is None else int(rows.issued_offsets[which[0]])
-        moment = datetime.fromtimestamp(
-            int(rows.issued[which[0]]) - (0 if offset == NO_OFFSET else offset), UTC
-        )
+        moment = datetime.fromtimestamp(int(rows.issued[which[0]]) - offset * (offset != NO_OFFSET), UTC)
         yield moment.replace(tzinfo=zone) if offset == NO_OFFSET else moment, replace(raw, rows=rows[which])
 
 

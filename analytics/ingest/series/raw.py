@@ -165,11 +165,11 @@ def join_series(pieces: Sequence[RawSeries], shelf: Shelf) -> RawSeries:
 
 def refuse_rows(rows: RawRows, which: np.ndarray, reason: str) -> list[Refusal]:
     """Those of the chosen rows that hold a value."""
+    if not (which.any() if which.dtype == bool else len(which)):
+        return []
     chosen = rows[which]
     chosen = chosen[~np.isnan(chosen.values)]
-    contents = [
-        f"{written(wall)}, {value!r}" for wall, value in zip(chosen.wall, chosen.values.tolist(), strict=True)
-    ]
+    contents = list(map("{}, {!r}".format, map(written, chosen.wall), chosen.values.tolist()))
     return [Refusal(reason, chosen.lines.tolist(), contents)] if contents else []
 
 

@@ -10,10 +10,8 @@ from analytics.ingest.tables.cells import words_of
 from analytics.store.readings import Intervals
 from analytics.units import Unit
 
-_SURE_WORDS = frozenset(
-    ["cumulative", "cum", "register", "zählerstand", "counter", "odometer", "accumulated"]
-)
-_POSSIBLE_WORDS = frozenset(["reading", "read", "total", "index"])
+_SURE_WORDS = {"cumulative", "cum", "register", "zählerstand", "counter", "odometer", "accumulated"}
+_POSSIBLE_WORDS = {"reading", "read", "total", "index"}
 _LEAST_TO_JUDGE = 24
 _JUMP_RATIO = 50
 
@@ -28,8 +26,8 @@ def is_register(raw: RawSeries, unit: Unit | None, usual: bool, is_new: bool) ->
     if unit and not unit.is_energy:
         return False
     words = set(words_of(raw.label.heading))
-    sample = raw.rows[:2000]
-    values = sample.values[np.argsort(sample.wall, kind="stable")]
+    wall = raw.rows.wall[:2000]
+    values = raw.rows.values[np.argsort(wall, kind="stable")]
     rises = np.diff(values[~np.isnan(values)])
     # A meter may be swapped or roll over, and the repeated hour sorts out of order.
     mostly_rises = (rises < 0).sum() <= 1 + 0.02 * len(rises)
@@ -50,7 +48,7 @@ def is_register(raw: RawSeries, unit: Unit | None, usual: bool, is_new: bool) ->
             "its values only rise, as a meter's running total does. Pass --cumulative"
             f"{'' if unit else ' and its --unit'}, or --no-cumulative."
         )
-    return bool(np.ptp(sample.wall) >= 20 * 3600 or np.nanmin(values) > 100 * usual_rise)
+    return bool(np.ptp(wall) >= 20 * 3600 or np.nanmin(values) > 100 * usual_rise)
 
 
 def to_energy(placed: Placed, known: Ends) -> tuple[Placed, Ends]:
@@ -96,9 +94,8 @@ def _jumps(rises: np.ndarray) -> np.ndarray:
     jumps = np.zeros(len(rises), bool)
     jumps[moves[1:]] = (rises[moves[:-1]] < 0) & (rises[moves[1:]] >= -rises[moves[:-1]])
     usual = rises[(rises > 0) & ~jumps]
-    return (
-        jumps | (rises > _JUMP_RATIO * np.quantile(usual, 0.99, method="lower")) if len(usual) > 3 else jumps
-    )
+    most = _JUMP_RATIO * np.quantile(usual, 0.99, method="lower") if len(usual) > 3 else np.inf
+    return jumps | (rises > most)
 
 
 def _rises(totals: np.ndarray) -> np.ndarray:

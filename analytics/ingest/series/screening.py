@@ -32,22 +32,21 @@ def screen(raw: RawSeries, kind: str, stored: StoredSeries | None) -> tuple[RawS
         refusals += refuse_rows(rows, bad, f"it is a placeholder, or far beyond the other values ({_KEEP})")
         rows = replace(rows, values=np.where(bad, np.nan, rows.values))
     if (far := _strays(raw, stored)).any():
-        refusals += refuse_rows(
-            rows, far, f"its date is far from all others, as with a mistyped year ({_KEEP})"
-        )
+        refusals += refuse_rows(rows, far, f"its date is far from all others, as if mistyped ({_KEEP})")
         rows = replace(rows, values=np.full(len(rows), np.nan)) if far.all() else rows[~far]
     return replace(raw, rows=rows), refusals
 
 
 def _placeholders(values: Floats, kind: str) -> Mask | None:
     """A placeholder is known by its digits, and by lying well clear of the readings."""
-    low, high = np.nanmin(values), np.nanmax(values)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if max(high, -low) < 99:
+        return None
     # Each value counts once, since an outage may fill much of a file with one.
     sample = np.unique(np.abs(values[:: len(values) // 10_000 + 1]))
     sample = sample[sample > 0]
-    most = (
-        min(_ABSURD, _ABSURD_RATIO * sample[(len(sample) - 1) * 95 // 100]) if len(sample) >= 10 else _ABSURD
-    )
+    usual = sample[(len(sample) - 1) * 95 // 100] if len(sample) >= 10 else np.inf
+    most = min(_ABSURD, _ABSURD_RATIO * usual)
     known = _KNOWN[(low <= _KNOWN) & (high >= _KNOWN)]
     if kind == "price":  # which may well sit on a floor of -999 or a cap of 9999
         known = known[(known <= -9999) | (known >= 99999)]
@@ -59,9 +58,8 @@ def _placeholders(values: Floats, kind: str) -> Mask | None:
     is_clear = np.where(found < 0, found < 1.25 * rest.min(initial=0), found > 3 * rest.max(initial=0))
     is_clear &= bool(rest.any()) | (found < 0) | (found > 100)
     if kind not in WEATHER_KINDS:
-        is_clear &= ~np.isin(found, _SHORT) | (
-            rest.any() & (np.abs(found) > 10 * np.abs(rest).max(initial=0))
-        )
+        is_tenfold = rest.any() & (np.abs(found) > 10 * np.abs(rest).max(initial=0))
+        is_clear &= ~np.isin(found, _SHORT) | is_tenfold
     return np.asarray(is_absurd | np.isin(values, found[is_clear]))
 
 
@@ -80,10 +78,7 @@ def _strays(raw: RawSeries, stored: StoredSeries | None) -> Mask:
         rows = np.flatnonzero(inside)
         is_few = len(np.unique(raw.rows.lines[rows[:1000]])) <= 3 and inside.mean() < 0.05
         is_inset = 0 < rows[0] == rows[-1] + 1 - len(rows) and rows[-1] + 1 < len(wall) > 2 * len(rows)
-        if (
-            stretch[0] >= latest
-            or is_few
-            or (is_inset and abs(wall[rows[-1] + 1] - wall[rows[0] - 1]) < far / 8)
-        ):
+        interrupts = is_inset and abs(wall[rows[-1] + 1] - wall[rows[0] - 1]) < far / 8
+        if stretch[0] >= latest or is_few or interrupts:
             strays |= inside
     return strays

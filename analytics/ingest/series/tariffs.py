@@ -27,9 +27,9 @@ def join_tariffs(series: Sequence[RawSeries], recall: Recall, shelf: Shelf) -> l
     for label, registers in alike.items():
         labels = [raw.label for raw in registers]
         whole = _taking_turns(registers, shelf) if labels != [label] else None
-        joined += (
-            [replace(whole, label=label)] if whole and (recall([label]) or not recall(labels)) else registers
-        )
+        if whole and (recall([label]) or not recall(labels)):
+            registers = [replace(whole, label=label)]
+        joined += registers
     return joined
 
 
@@ -43,11 +43,8 @@ def _without_tariff(raw: RawSeries) -> Label:
 
 
 def _less_tariff_words(text: str) -> str:
-    return (
-        re.sub(r"([ _])[ _]+", r"\1", _TARIFF.sub("", text)).strip(" _-.")
-        if _TARIFF.search(text)
-        else text.strip()
-    )
+    rest, count = _TARIFF.subn("", text)
+    return re.sub(r"([ _])[ _]+", r"\1", rest).strip(" _-.") if count else text.strip()
 
 
 def _taking_turns(registers: list[RawSeries], shelf: Shelf) -> RawSeries | None:
@@ -59,9 +56,8 @@ def _taking_turns(registers: list[RawSeries], shelf: Shelf) -> RawSeries | None:
         return total
     counting = [np.unique(raw.rows.wall[np.nan_to_num(raw.rows.values) != 0]) for raw in registers]
     times = np.concatenate(counting)
-    turns = np.count_nonzero(
-        np.diff(np.repeat(range(len(counting)), list(map(len, counting)))[np.argsort(times)])
-    )
+    owners = np.repeat(range(len(counting)), list(map(len, counting)))
+    turns = np.count_nonzero(np.diff(owners[np.argsort(times)]))
     if len(np.unique(times)) < len(times) or (turns < 2 and not is_headed):
         return None
     whole = join_series(registers, shelf)
@@ -76,9 +72,8 @@ def _taking_turns(registers: list[RawSeries], shelf: Shelf) -> RawSeries | None:
 def _sum_of_totals(registers: list[RawSeries]) -> RawSeries | None:
     """Running totals side by side, which rise together only as the tariff changes."""
     first = registers[0]
-    if not any_unit(first.unit or "").is_energy or not all(
-        np.array_equal(r.rows.wall, first.rows.wall) for r in registers
-    ):
+    are_side_by_side = all(np.array_equal(raw.rows.wall, first.rows.wall) for raw in registers)
+    if not are_side_by_side or not any_unit(first.unit or "").is_energy:
         return None
     totals = np.array([raw.rows.values for raw in registers])
     rises = np.diff(totals[:, np.argsort(first.rows.wall, kind="stable")])

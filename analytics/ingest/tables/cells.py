@@ -42,6 +42,8 @@ _TIME = re.compile(rf"({_WEEKDAY},? )?({'|'.join(_SPELLINGS)})[^;|\t]{{0,45}}")
 
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> CellKind:
+    if len(cell) < 80 and cell.replace(".", "", 1).isdecimal():
+        return "number"
     text = unicodedata.normalize("NFKC", cell).strip()
     if text.lower() in MISSING_WORDS:
         return "empty"

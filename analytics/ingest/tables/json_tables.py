@@ -66,9 +66,7 @@ def _column_wise(node: Record) -> list[Record]:
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         rows = [dict(zip(map(str, node["columns"]), row, strict=True)) for row in node["data"]]
         return (
-            [{"": index} | row for index, row in zip(node["index"], rows, strict=True)]
-            if "index" in node
-            else rows
+            [{"": i} | row for i, row in zip(node["index"], rows, strict=True)] if "index" in node else rows
         )
     if len(node) > 1 and all(
         key[:4].isdigit() and isinstance(cell, str | None) for key, cell in node.items()
@@ -80,9 +78,8 @@ def _column_wise(node: Record) -> list[Record]:
     lists = {key: cells for key, cells in node.items() if isinstance(cells, list) and not _holds_rows(cells)}
     longest = max(map(len, lists.values()), default=0)
     columns = {key: cells for key, cells in lists.items() if len(cells) == longest}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] * (
-        len(columns) > 1
-    )
+    cells = zip(*columns.values(), strict=True) if len(columns) > 1 else ()
+    return [dict(zip(columns, row, strict=True)) for row in cells]
 
 
 def _holds_rows(value: Any) -> bool:
@@ -113,10 +110,8 @@ def _table(member: Member, part: str, rows: list[tuple[Record, Record]], encodin
     cells = [[_text(record.get(key, around.get(key))) for key in names] for record, around in rows]
     batch = rows_from_cells(cells, range(1, len(cells) + 1), len(names))
     facts = [[key.rpartition(".")[2], _text(value)] for key, value in first.items() if key not in varying]
-    place, headings = (
-        f"{member.place}, {part}" if part else member.place,
-        [n if isinstance(n, str) else "" for n in names],
-    )
+    place = f"{member.place}, {part}" if part else member.place
+    headings = [name if isinstance(name, str) else "" for name in names]
     return Table(place, part or member.stem, headings, partial(iter, [batch]), facts, encoding=encoding)
 
 

@@ -67,10 +67,8 @@ def find_decimal(table: Table, columns: Sequence[int], usual: str | None = None)
         if not texts or (table.separator == "," and not marked):
             break
         for cells, mark in product(marked, _OTHER):
-            row = pc.index(
-                pc.match_substring_regex(cells, rf"^[+-]?\d{{1,3}}[{mark}]\d{{3}}\b"), True
-            ).as_py()
-            if row >= 0:
+            is_doubtful = pc.match_substring_regex(cells, rf"^[+-]?\d{{1,3}}[{mark}]\d{{3}}\b")
+            if (row := pc.index(is_doubtful, True).as_py()) >= 0:
                 doubtful.setdefault(mark, (int(rows.lines[row]), cells[row].as_py()))
     if usual or not doubtful:
         return usual

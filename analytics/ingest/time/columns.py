@@ -24,11 +24,13 @@ _SLOT_CLOCK = re.compile(r"(?i)(?:he ?)?(?P<clock>\d{1,2}(?::\d\d| ?[ap]m)[^\[(]
 _SLOTS_A_DAY = {*range(24, 27), *range(48, 53), *range(96, 105), *range(144, 151), *range(288, 301)}
 _STARTS = "start starting begin beginning from von hb debut début inicio van fra alkuaika"
 _ENDS = "end ending ended to bis until till he fin tot til ende loppuaika"
+_MARKS: dict[Stamping, tuple[str, str]] = {
+    "start": (_STARTS, "(start|begin)(time|date)|(time|interval|period)start"),
+    "end": (_ENDS, "end(time|date)|(time|val|od|our)end"),
+}
 _HOURS = "hour hr hours he hb h hh stunde hora heure uur"
 _PERIODS = "period periode periodo interval slot sp block"
-_QUALIFIERS = (
-    f"{_STARTS} {_ENDS} of the day delivery opr operating trade trading settlement local utc no number id"
-)
+_QUALIFIERS = "of the day delivery opr operating trade trading settlement local utc no number id"
 _ISSUES = "issue issued issuetime init reftime made"
 _AFTERTHOUGHTS = (
     "(?i)updat|creat|modif|loaded|publi|change|insert|receiv|revis|export|process|version|bill|änder"
@@ -106,9 +108,8 @@ def find_time_columns(table: Table, columns: Sequence[Column], options: FileOpti
     others = [column for column in columns if column is not issued]
     if options.time_format and (len(named) > 1 or re.search("%[HI]", options.time_format)):
         best = None if named else _best(table, shared, others, any_will_do=True)
-        found = replace(
-            shared, date=[*best.date, *filter(None, [best.clock or best.number])] if best else named
-        )
+        joined = [*best.date, *filter(None, [best.clock or best.number])] if best else named
+        found = replace(shared, date=joined)
     elif len(named) > 1:
         found = _from_named(table, shared, named)
     elif named and named[0].holds != "clock":
@@ -163,15 +164,10 @@ def _from_named(table: Table, shared: TimeColumns, named: Sequence[Column]) -> T
 def stamping_of(column: Column) -> Stamping | None:
     words = {part for word in column.words for part in re.findall(r"^he(?=\d)|^hb(?=\d)|.+", word)[:1]}
     squeezed = "".join(words_of(column.heading))
-    if words & set(_STARTS.split()) or re.search(
-        "(start|begin)(time|date)|(time|interval|period)start", squeezed
-    ):
-        return "start"
-    return (
-        "end"
-        if words & set(_ENDS.split()) or re.search("end(time|date)|(time|val|od|our)end", squeezed)
-        else None
-    )
+    for marks, (plain, joined) in _MARKS.items():
+        if words & set(plain.split()) or re.search(joined, squeezed):
+            return marks
+    return None
 
 
 def _is_issue_time(column: Column) -> bool:
@@ -213,7 +209,7 @@ def _with_time_of_day(table: Table, found: TimeColumns, columns: Sequence[Column
     columns = [column for column in columns if column.index not in found.taken]
     if slots := _slots(columns):
         return replace(found, slots=slots)
-    also = f"{_QUALIFIERS} {' '.join(ZONE_OF_NAME)}"
+    also = f"{_STARTS} {_ENDS} {_QUALIFIERS} {' '.join(ZONE_OF_NAME)}"
     hour = _first(columns, f"{_HOURS} hourending", also)
     period = _first(columns, f"{_PERIODS} settlementperiod", also)
     if period and period.says_only("interval") and len(period.sample) == 1:
@@ -226,18 +222,14 @@ def _with_time_of_day(table: Table, found: TimeColumns, columns: Sequence[Column
     if number:
         return replace(found, number=number, minute=_first(columns, "minute min minutes"), quarter=quarter)
     if any(column.says_only(f"{_HOURS} time") and column.holds == "text" for column in columns):
-        raise FileError(
-            table.place,
-            "its times of day cannot be read. Name their columns with --time-column, and pass --time-format.",
-        )
+        cure = "Name their columns with --time-column, and pass --time-format."
+        raise FileError(table.place, f"its times of day cannot be read. {cure}")
     return found
 
 
 def _slots(columns: Sequence[Column]) -> list[Slot]:
     numeric = [c for c in columns if c.holds in ("number", "empty") or c.sample == [c.heading]]
-    clocks = [
-        Slot(c, clock=found["clock"].strip()) for c in numeric if (found := _SLOT_CLOCK.fullmatch(c.heading))
-    ]
+    clocks = [Slot(c, clock=at["clock"].strip()) for c in numeric if (at := _SLOT_CLOCK.fullmatch(c.heading))]
     if len(clocks) >= 4:
         return clocks
     slots: dict[tuple[int, bool], Slot] = {}

@@ -22,6 +22,7 @@ from analytics.ingest.time.wall_clock import DAY_SECONDS
 from analytics.ingest.time.zones import ZONE_OF_NAME, NamedZone, offset_in, offset_seconds, zone_in
 
 YES = ("y", "yes", "true", "t", "1", "x", "*", "dst", "ja", "j")
+_TIME_BASES = (1, 10**3, 10**6, 2**20, 10**7, 2**24)
 _PERIOD_SECONDS = (3600, 1800, 900, 600, 300, 60)
 
 
@@ -79,27 +80,22 @@ def describe_times(
         own = times.date.read(rows.columns[columns.date[0].index]).wall
         lags = (rival - own)[(rival != NO_TIME) & (own != NO_TIME)]
         if len(lags) and (np.ptp(lags) > 3600 * SECOND_NS or np.abs(lags).max() > DAY_NS):
-            problem = (
-                f"{columns.date[0]} and {columns.rival} could each be the time. Name one with --time-column."
-            )
-            raise FileError(table.place, problem)
+            problem = f"{columns.date[0]} and {columns.rival} could each be the time."
+            raise FileError(table.place, f"{problem} Name one with --time-column.")
     return _with_zone(table, times)
 
 
 def _with_zone(table: Table, times: Times) -> Times:
     parts, facts = times.columns.parts, table.facts
     headings = [column.heading for column in (times.columns.leading, *parts)]
-    in_preamble = next(
-        (text for label, text in facts.items() if re.fullmatch("time ?zone|zeitzone", label)), ""
-    )
+    in_preamble = next(filter(None, map(facts.get, ("time zone", "timezone", "zeitzone"))), "")
     offsets = [offset_in(heading) for heading in headings]
     if re.fullmatch(r"-?\d{1,5}", seconds := facts.get("utc_offset_seconds", "")):
         offsets.append(int(seconds))
     offset = next((found for found in offsets if found is not None), None)
     named = next(filter(None, map(zone_in, headings)), None)
-    in_cells = [
-        re.sub(r".*[\d ]", "", cell.strip(" )")).strip("(").lower() for c in parts for cell in c.sample[:50]
-    ]
+    cells = (cell.strip(" )").lower() for column in parts for cell in column.sample[:50])
+    in_cells = (re.sub(r".*[\d ]", "", cell).strip("(") for cell in cells)
     typed = getattr(table.first_rows.columns[parts[0].index].type, "tz", None) or ""
     if zone := next(filter(None, map(ZONE_OF_NAME.get, in_cells)), None):
         named = NamedZone(zone)
@@ -128,9 +124,7 @@ def _number_step(rows: Rows, columns: TimeColumns, length: int | None) -> int | 
 def _time_base(rows: Rows, column: Column) -> int:
     stated = next((base for word in sorted(column.words) if (base := FRACTIONS.get(word))), None)
     highest = np.nanmax(numbers_of(rows.columns[column.index]), initial=0)
-    return stated or next(
-        (base for base in (1, 10**3, 10**6, 2**20, 10**7, 2**24) if highest < base), SECOND_NS
-    )
+    return stated or next((base for base in _TIME_BASES if highest < base), SECOND_NS)
 
 
 def shown_stamping(times: Times, rows: Rows) -> tuple[Stamping | None, bool]:
@@ -146,6 +140,8 @@ def shown_stamping(times: Times, rows: Rows) -> tuple[Stamping | None, bool]:
         is_period = times.step < 3600 or bool(columns.slots)
         has_last = is_period or _numbers(rows, columns.number)[0].max() * times.step >= DAY_SECONDS
         return "start" if not times.counts_from else "end" if has_last else None, False
+    if pa.types.is_timestamp(rows.columns[columns.leading.index].type):
+        return None, False
     cells = pa.array([s.clock for s in columns.slots]) if columns.slots else rows.cells(columns.leading.index)
     has_24 = pc.match_substring_regex(cells, r"(^|[ T_])24:?00|^(19|20)\d{6}\D?24(00)*$")
     return "end" if pc.any(has_24).as_py() else None, False
@@ -167,13 +163,9 @@ def timed_batches(table: Table, times: Times) -> Iterator[tuple[Rows, dict[str, 
                 blank = np.asarray(pc.equal(rows.cells(columns.date[0].index), "")) & (within != NO_TIME)
                 above = np.maximum.accumulate(np.where(blank, -1, np.arange(len(rows))))
                 midnights = np.append(midnights, last_date)[above]
-            elif len(
-                clocks := within[within != NO_TIME]
-            ):  # the day moves on each time the clock passes midnight
-                steps = np.zeros(len(within), np.int64)
-                steps[within != NO_TIME] = np.diff(
-                    clocks, prepend=clocks[0] if last_clock is None else last_clock
-                )
+            elif len(clocks := within[within != NO_TIME]):  # a new day each time the clock passes midnight
+                steps, before = np.zeros_like(within), clocks[0] if last_clock is None else last_clock
+                steps[within != NO_TIME] = np.diff(clocks, prepend=before)
                 midnights, last_clock = last_date + np.cumsum(steps < -0.9 * DAY_NS) * DAY_NS, clocks[-1]
             last_date = midnights[-1] or last_date
             fields["wall"] = _added(midnights, within)
@@ -185,14 +177,12 @@ def timed_batches(table: Table, times: Times) -> Iterator[tuple[Rows, dict[str, 
 def _dates(times: Times, rows: Rows) -> Stamps:
     if len(times.columns.date) == 1:
         return times.date.read(rows.columns[times.columns.date[0].index])
-    cells = [
+    if not times.columns.date:
+        return Stamps(np.zeros(len(rows), np.int64))
+    cells = (
         pc.replace_substring_regex(rows.cells(c.index), r"^(\d+)\.0$", r"\1") for c in times.columns.date
-    ]
-    return (
-        times.date.read(pc.binary_join_element_wise(*cells, " "))
-        if cells
-        else Stamps(np.zeros(len(rows), np.int64))
     )
+    return times.date.read(pc.binary_join_element_wise(*cells, " "))
 
 
 def _time_of_day(times: Times, rows: Rows, fields: dict[str, Any]) -> Ints:
@@ -209,9 +199,8 @@ def _time_of_day(times: Times, rows: Rows, fields: dict[str, Any]) -> Ints:
     if finer := columns.minute or columns.quarter:
         seconds = _numbers(rows, finer)[0] * (60 if columns.minute else 3600 // times.quarters)
         hour_back = 0 if columns.minute else 3600 * times.counts_from
-        within = _added(
-            within, np.where((seconds >= 0) & (seconds <= 3600), (seconds - hour_back) * SECOND_NS, NO_TIME)
-        )
+        is_valid = (seconds >= 0) & (seconds <= 3600)
+        within = _added(within, np.where(is_valid, (seconds - hour_back) * SECOND_NS, NO_TIME))
     return within
 
 
@@ -220,9 +209,8 @@ def _add_details(times: Times, rows: Rows, fields: dict[str, Any]) -> None:
     if columns.fraction:
         parts = numbers_of(rows.columns[columns.fraction.index]) / times.fractions_a_second
         within = np.where((parts >= 0) & (parts < 1), np.rint(np.nan_to_num(parts) * 1e6) * 1000, NO_TIME)
-        fields["wall"] = _added(
-            fields["wall"], _added(within.astype(np.int64), -(fields["wall"] % SECOND_NS))
-        )
+        whole_seconds = _added(fields["wall"], -(fields["wall"] % SECOND_NS))
+        fields["wall"] = _added(whole_seconds, within.astype(np.int64))
     if fields["offsets"] is None and columns.offset:
         names = rows.cells(columns.offset.index).dictionary_encode()
         known = (offset_seconds(name, times.date.zone) for name in names.dictionary.to_pylist())
@@ -231,17 +219,13 @@ def _add_details(times: Times, rows: Rows, fields: dict[str, Any]) -> None:
     elif fields["offsets"] is None and times.offset is not None:
         fields["offsets"] = np.full(len(rows), times.offset, np.int32)
     if columns.repeat_flag:
-        fields["repeated"] = np.asarray(
-            pc.is_in(pc.utf8_lower(rows.cells(columns.repeat_flag.index)), pa.array(YES))
-        )
+        flags = pc.utf8_lower(rows.cells(columns.repeat_flag.index))
+        fields["repeated"] = np.asarray(pc.is_in(flags, pa.array(YES)))
     if columns.issued and times.issued:
-        issues, headed = (
-            times.issued.read(rows.columns[columns.issued.index]),
-            offset_in(columns.issued.heading),
-        )
+        issues = times.issued.read(rows.columns[columns.issued.index])
         fields["wall"] = np.where(issues.wall == NO_TIME, NO_TIME, fields["wall"])
         fields["issued"], fields["issued_offsets"] = issues.wall, issues.offsets
-        if issues.offsets is None and headed is not None:
+        if issues.offsets is None and (headed := offset_in(columns.issued.heading)) is not None:
             fields["issued_offsets"] = np.full(len(rows), headed, np.int32)
 
 

@@ -44,6 +44,7 @@ _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
 )  # fmt: skip
+_MONTH_STARTS = [tuple(names.split()) for names in _MONTHS]
 _DATE_FORMATS = {"dmy": ("%d-%m-%Y", "%d-%m-%y"), "mdy": ("%m-%d-%Y", "%m-%d-%y"), "ymd": ("%y-%m-%d",)}
 _EVIDENT_FORMATS = ("%Y-%m-%d", "%d m%m %Y", "%d m%m %y", "%Y m%m %d")
 _DIGIT_FORMATS = (
@@ -106,11 +107,8 @@ class Spelling:
         if self.form == "part of a day":
             return Stamps(_from_seconds(np.round(values * 86400)))
         if self.form == "serial days":  # which carry rounding errors of microseconds
-            return Stamps(
-                _from_seconds(
-                    np.round((np.where(values > 366, values, np.nan) - _EXCEL_DAYS_AT_1970) * 86400, 3)
-                )
-            )
+            days = np.where(values > 366, values, np.nan) - _EXCEL_DAYS_AT_1970
+            return Stamps(_from_seconds(np.round(days * 86400, 3)))
         if self.form == ".NET ticks":  # a float leaves them some 10 µs off: well within a frame
             seconds = (values - _TICKS_AT_1970) / 1e7
         else:
@@ -133,9 +131,7 @@ class Spelling:
         days, clocks, fractions, rests = _split(texts, "" if self.form == "clock" else "00:00")
         suffixes = np.array([self._suffix(rest) for rest in rests.dictionary.to_pylist()], np.int64)
         known, noon, offsets, repeated = suffixes.reshape(-1, 4)[rests.indices.to_numpy()].T
-        seconds = np.array(list(map(_clock_seconds, clocks.dictionary.to_pylist())), np.int64)[
-            clocks.indices.to_numpy()
-        ]
+        seconds = np.fromiter(map(_clock_seconds, clocks.dictionary.to_pylist()), np.int64)[clocks.indices]
         midnights = parse_dates(days.dictionary.to_pylist(), self.order)[days.indices.to_numpy()]
         midnights *= self.form != "clock"
         valid = (known > 0) & (midnights != NO_TIME) & (seconds >= 0) & ((noon < 0) | (seconds < 13 * 3600))
@@ -165,10 +161,8 @@ def find_spelling(table: Table, column: Column, stated: Spelling, usual: DateOrd
     compact = list(filter(COMPACT_DATE.fullmatch, numbers))
     if len(numbers) * 2 > len(column.sample) and len(compact) * 2 <= len(numbers):
         if formats := _fitting_formats(numbers):
-            choices = " or ".join(f"--time-format {pattern}" for pattern in formats)
-            raise FileError(
-                table.place, f'"{numbers[0]}" in {column} looks like a date and time. Pass {choices}.'
-            )
+            problem = f'"{numbers[0]}" in {column} looks like a date and time.'
+            raise FileError(table.place, f"{problem} Pass --time-format {' or '.join(formats)}.")
         sizes: dict[Form, float] = {".NET ticks": _TICKS_AT_1970, "time since 1970": 1e5, "serial days": 2}
         usual_number = column.usual_number
         forms = (form for form, least in sizes.items() if usual_number > least)
@@ -185,18 +179,15 @@ def find_spelling(table: Table, column: Column, stated: Spelling, usual: DateOrd
 
 def _fitting_formats(numbers: list[str]) -> list[str]:
     """Digits such as 2401311500 are no count of seconds if each is a date, and they leap as a clock's do."""
-    if (
-        len(numbers) < 12
-        or not all(map(str.isdecimal, numbers))
-        or len(set(np.diff(list(map(int, numbers[:60]))))) == 1
-    ):
+    counts = [int(cell) for cell in numbers if cell.isdecimal()]
+    if len(counts) < max(12, len(numbers)) or len(set(np.diff(counts[:60]))) == 1:
         return []
     fitting = (pattern for pattern in _DIGIT_FORMATS if len(f"{_EARLIEST:{pattern}}") == len(numbers[0]))
     return [p for p in fitting if pd.to_datetime(numbers, format=p, errors="coerce").notna().all()]
 
 
 def _are_ranges(cells: list[str]) -> bool:
-    """ "00:00-01:00" is a range, and no offset, when what follows the dash keeps its distance from the clock."""
+    """A cell such as 00:00-01:00 is a range, and no offset, if its two clocks keep their distance."""
     if any(re.search(r":\d\d.* (-|–|to|bis) +\d", cell) for cell in cells):
         return True
     pattern = r"(\d\d?):(\d\d)[:\d]*(?: ?[AaPp][Mm])? ?[-–](\d\d?):(\d\d)"
@@ -244,13 +235,11 @@ def parse_dates(texts: list[str], order: DateOrder | None) -> Ints:
 def _plain_date(text: str) -> str:
     """As 31-01-2024, or as "31 m1 2024" if the month has a name, in whichever language."""
     text = (
-        unicodedata.normalize("NFKD", re.sub("[年月]", "-", text)).encode("ascii", "ignore").decode().lower()
+        unicodedata.normalize("NFKD", re.sub("[年月]", "-", text.lower())).encode("ascii", "ignore").decode()
     )
     numbers = re.findall(r"\d+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
     words = re.findall(r"[a-z]{3,}", text)
-    months = [
-        i for word in words for i, names in enumerate(_MONTHS, 1) if word.startswith(tuple(names.split()))
-    ]
+    months = [i for word in words for i, starts in enumerate(_MONTH_STARTS, 1) if word.startswith(starts)]
     return f" m{months[-1]} ".join(numbers) if months and len(numbers) == 2 else "-".join(numbers)
 
 
@@ -262,9 +251,8 @@ def _split(texts: pa.Array, usual_clock: str) -> tuple[pa.Array, pa.Array, Ints,
         texts = pc.replace_substring_regex(texts, pattern, plain)
     parts = pc.extract_regex(texts, _PARTS)
     fallbacks = {"date": texts, "clock": usual_clock, "rest": "", "fraction": ""}
-    *encoded, fraction = (
-        pc.if_else(parts.is_valid(), parts.field(k), other) for k, other in fallbacks.items()
-    )
+    found = parts.is_valid()
+    *encoded, fraction = (pc.if_else(found, parts.field(name), other) for name, other in fallbacks.items())
     days, clocks, rests = (part.dictionary_encode() for part in encoded)
     nanoseconds = pc.utf8_slice_codeunits(pc.utf8_rpad(fraction, 9, "0"), 0, 9).cast(pa.int64())
     return days, clocks, nanoseconds.to_numpy(), rests
@@ -282,11 +270,8 @@ def _from_iso(cells: pa.Array) -> Stamps | None:
         utc = cells.cast(pa.timestamp("ns", "UTC")).cast(pa.int64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    return (
-        None
-        if cells.null_count
-        else Stamps(_in_range(wall), ((wall.asi8 - utc) // SECOND_NS).astype(np.int32))
-    )
+    offsets = ((wall.asi8 - utc) // SECOND_NS).astype(np.int32) if not cells.null_count else None
+    return None if offsets is None else Stamps(_in_range(wall), offsets)
 
 
 def numbers_of(cells: pa.Array) -> Floats:

@@ -20,8 +20,7 @@ _STEP_BACK_SECONDS = 20 * 60
 
 
 class Marks(Protocol):
-    """What helps to place rows around a clock change: their values, flags for the repeated hour, and which are
-    numbered past the 24th hour."""
+    """What helps to place rows around a clock change. `RawRows` describes the fields."""
 
     @property
     def values(self) -> Floats: ...
@@ -63,9 +62,8 @@ def _changes_in(zone: str, year: int) -> list[ClockChange]:
         before, after = offset_at(zone, day), offset_at(zone, day + DAY_SECONDS)
         if before != after:
             minutes = range(day, day + DAY_SECONDS + 1, 60)
-            changes.append(
-                ClockChange(next(t for t in minutes if offset_at(zone, t) == after), before, after)
-            )
+            moment = next(minute for minute in minutes if offset_at(zone, minute) == after)
+            changes.append(ClockChange(moment, before, after))
     return changes
 
 
@@ -138,11 +136,8 @@ def _count_from_midnight(change: ClockChange, wall: Seconds, rows: Marks) -> tup
     utc = wall - change.before
     extra = np.flatnonzero(filled & past_24)
     # Some markets call the repeated hour 25, and list it where it happened.
-    if (
-        len(extra)
-        and 0 < extra[0] < len(wall) - 1
-        and start <= wall[extra[0] - 1] < end <= wall[extra[0] + 1]
-    ):
+    is_inside = len(extra) and 0 < extra[0] < len(wall) - 1
+    if is_inside and start <= wall[extra[0] - 1] < end <= wall[extra[0] + 1]:
         utc = np.where(wall < end, utc, wall - change.after)
         utc[extra] = wall[extra] - midnight - DAY_SECONDS + start - change.after
     return filled, utc[filled]
@@ -198,7 +193,6 @@ class StreamClock:
                     after_step[:] = True  # it leaves the hour without going round again
                 if (after_step := after_step | (change in self._stepped_back)).any():
                     self._stepped_back.add(change)
-                utc_ns[rows[after_step == (self._direction > 0)]] += (
-                    change.before - change.after
-                ) * SECOND_NS
+                second_pass = rows[after_step == (self._direction > 0)]
+                utc_ns[second_pass] += (change.before - change.after) * SECOND_NS
         return utc_ns

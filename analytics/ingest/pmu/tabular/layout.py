@@ -65,11 +65,7 @@ class Layout:
             tags, is_generic, has_one_value = filled[:1], filled[1:], True
         # Beside named signals, a numeric ID counts rows, and a name is the PMU's.
         tag = next((column for column in tags if has_one_value or column in texts), None)
-        if (
-            tag is not None
-            and pmu is None
-            and any(self._quantity(column) == "frequency" for column in filled)
-        ):
+        if tag is not None and pmu is None and "frequency" in map(self._quantity, filled):
             pmu, tag = tag, None
         unit = next(iter(named["unit"]), None) if has_one_value else None
         self.keys = {role: c for role, c in (("pmu", pmu), ("tag", tag), ("unit", unit)) if c is not None}

@@ -52,9 +52,8 @@ class _TableReader:
         channels = [channel for found in self._channels.values() for channel in found]
         self.devices = {channel.device for channel in channels}
         statuses = {c.column for c in channels if c.signal.quantity == "status" and not layout.is_one_signal}
-        numbers = NumberFormat(
-            options.decimal or find_decimal(table, layout.values) or "point", options.missing
-        )
+        decimal = options.decimal or find_decimal(table, layout.values) or "point"
+        numbers = NumberFormat(decimal, options.missing)
         self._values = {c: ValueReader(numbers, columns[c], is_status=c in statuses) for c in layout.values}
         self._parts = list(describe_table(table, times, numbers))
         self._clocks: dict[str, StreamClock] = {}
@@ -155,10 +154,8 @@ class _TableReader:
     def _unreadable(self, rows: tables.Rows, column: int, unreadable: Mask) -> Iterator[Refusal]:
         if not len(which := np.flatnonzero(unreadable)):
             return
-        cells, heading = (
-            rows.columns[column].take(which),
-            self._table.columns[column] or f"column {column + 1}",
-        )
+        cells = rows.columns[column].take(which)
+        heading = self._table.columns[column] or f"column {column + 1}"
         unknown = np.flatnonzero(~is_state_word(cells))
         if len(unknown) and not self._options.skip_bad_rows:
             problem = f'"{str(cells[unknown[0]])[:60]}" under {heading} is not a number. {NOT_A_NUMBER}'

@@ -11,6 +11,7 @@ INVALID = 3
 _FLAG_WORDS = (
     "flag flags quality qual status validity estado statut qualité qualität laatu kvalitet validatiestatus"
 )
+_METHOD_WORDS = "type method metodo code read source"
 # Headings over yes and no, with what each answer means.
 _QUESTIONS = {
     "valid good": (ACTUAL, INVALID),
@@ -34,12 +35,14 @@ _OPC_GOOD = 192
 
 def holds_flags(column: Column) -> bool:
     """By its heading, or by its cells: E beside A for actual or R for real."""
+    if not column.says(f"{_FLAG_WORDS} {' '.join(_QUESTIONS)} {_METHOD_WORDS}"):
+        return False
     cells = {cell.lower() for cell in column.sample}
     if column.says(" ".join(_QUESTIONS)) and (column.holds != "number" or cells <= {"0", "1"}):
         return True
     if column.says(_FLAG_WORDS):
         return column.holds != "number" or str(_OPC_GOOD) in cells
-    return column.says("type method metodo code read source") and {"e"} < cells <= set("arefs")
+    return column.says(_METHOD_WORDS) and {"e"} < cells <= set("arefs")
 
 
 def quality_of(cell: str, column: Column, missing: Sequence[str]) -> int:

@@ -25,6 +25,7 @@ Recall = Callable[[Sequence[Label]], Mapping[str, Any]]
 
 # A line with a figure of its own, as "Contracted power: 6.9 kVA", does not give the readings' unit.
 _OF_ONE_FIGURE = r"(?i)=|\d ?[kmg]?(w|va)|[:=\t] *[\d.,]+ *($|\t)|capacity|contract|rated|install|tarif"
+_UNIT_LABEL = r"(unit(s|e|é)?|uom|einheit|unidade?|eenheid)( of measure)?"
 
 
 @dataclass(frozen=True)
@@ -75,9 +76,8 @@ def understand(table: Table, options: SeriesOptions, recall: Recall) -> Layout:
     if not time.date:
         raise no_times(table, columns, "dates")
     rest = [c for c in columns if c.index not in time.taken and (c.heading or c.sample)]
-    named = (
-        {} if time.slots else {find_column(table, rest, n, "--column").index: s for n, s in options.columns}
-    )
+    stated = [] if time.slots else options.columns
+    named = {find_column(table, rest, name, "--column").index: meaning for name, meaning in stated}
     keys = [find_column(table, rest, name, "--id-column") for name in options.id_column]
     others = [column for column in rest if column.index not in named]
     keys = keys or possible_keys(table, time, others, has_values=bool(named or time.slots))
@@ -93,9 +93,7 @@ def understand(table: Table, options: SeriesOptions, recall: Recall) -> Layout:
     values = [_values(table, group, siblings, others, named.get(group[0].index, {})) for group in groups]
     ids = [("", ""), *((cell, column.heading) for column in keys for cell in column.sample[:3])]
     usual = recall([Label(*key, one.heading) for key in ids for one in values[:3]])
-    decimal = options.decimal or find_decimal(
-        table, [column.index for column in numeric], usual.get("decimal")
-    )
+    decimal = options.decimal or find_decimal(table, [c.index for c in numeric], usual.get("decimal"))
     times = describe_times(table, time, options, usual.get("date_order"), options.resolution)
     numbers = NumberFormat(decimal or "point", options.missing)
     shown = {"date_order": times.date.order, "decimal": decimal}
@@ -111,12 +109,13 @@ def _values(
     own = unit_in_heading(column.heading) or _unit_in_legend(table, column)
     units = _belonging(column, siblings, list(filter(holds_units, others)))
     kind = kind_in(heading)
-    if own or (
-        units and kind and not is_alone and not all(suits(any_unit(u), kind) for u in units[0].sample)
-    ):
+    may_be_its = not (units and kind) or all(suits(any_unit(unit), str(kind)) for unit in units[0].sample)
+    if own or not (is_alone or may_be_its):
         units = []
     titled = _unit_in_title(table)
-    suffixes = (re.match(NUMBER_AND_UNIT, cell) for cell in column.sample if kind_of(cell) == "number")
+    suffixes = (
+        kind_of(cell) == "number" for cell in filter(re.compile(NUMBER_AND_UNIT).match, column.sample)
+    )
     flags = _belonging(column, siblings, list(filter(holds_flags, others)))
     if is_alone:
         flags = [
@@ -131,10 +130,8 @@ def _belonging(column: Column, siblings: Sequence[Column], notes: Sequence[Colum
     """Of the columns of units or flags, a value's own: by name, else the only one, else the one beside it."""
 
     def owner(note: Column) -> Column | None:
-        named = [
-            one for one in siblings if one.words and one.words - {"kw", "kwh", "mw", "mwh"} <= note.words
-        ]
-        if named := [one for one in named if one.words & note.words]:
+        sharing = (one for one in siblings if one.words & note.words)
+        if named := [one for one in sharing if one.words - {"kw", "kwh", "mw", "mwh"} <= note.words]:
             return max(named, key=lambda one: len(one.words))
         if len(notes) == 1:
             return column
@@ -155,9 +152,7 @@ def _unit_in_legend(table: Table, column: Column) -> str | None:
 def _unit_in_title(table: Table) -> str | None:
     """In "Unit: kWh", or in a title such as "Hourly load (MW)"."""
     for label, text in table.facts.items():
-        if re.fullmatch(r"(unit(s|e|é)?|uom|einheit|unidade?|eenheid)( of measure)?", label) and known_unit(
-            text
-        ):
+        if re.fullmatch(_UNIT_LABEL, label) and known_unit(text):
             return text
     lines = ("\t".join(filter(None, row)) for row in table.preamble)
     titles = (line for line in lines if line.count("\t") < 3 and not re.search(_OF_ONE_FIGURE, line))

@@ -104,9 +104,8 @@ def possible_keys(
     columns = [column for column in columns if not column.says(_REMARKS)]
     numbers = [column for column in columns if column.holds == "number"]
     whole = [column for column in numbers if column.holds_whole_numbers and (has_values or len(numbers) > 1)]
-    keys = [c for c in columns if c.holds == "text"] + [
-        c for c in whole if names_series(c) or _holds_codes(c)
-    ]
+    keys = [column for column in columns if column.holds == "text"]
+    keys += [column for column in whole if names_series(column) or _holds_codes(column)]
     if distinct_share(*stamps) > _MOSTLY:
         # With no two series side by side, a column that differs on every row numbers the rows.
         return [column for column in keys if len(rows) == 1 or distinct_share(column) <= 0.5]

@@ -43,6 +43,7 @@ class TableSeries:
         self._layout, self._keys, self._shelf = layout, layout.keys, shelf
         self._cells = cells = TableReader(layout, skip_bad_rows=options.skip_bad_rows).read(shelf)
         self._texts = {column: list(codes) for column, codes in cells.codes.items()}
+        self._grades: dict[int, np.ndarray] = {}
         if self._keys and not options.id_column:
             self._keys = choose_keys(self._keys, cells.pieces, self._texts)
 
@@ -80,18 +81,17 @@ class TableSeries:
                 (unit,) = described
             key = " ".join(steady[column.index] for column in keys)
             label = Label(key, keys[0].heading if keys else "", heading, part)
-            rows = self._with_quality(
-                RawRows(values=fields["values", values.index], **shared), values, fields
-            )
+            rows = RawRows(values=fields["values", values.index], **shared)
+            rows = self._with_quality(rows, values, fields)
             raw = RawSeries([layout.table.place], label, rows, self._clock, unit, None, layout.answers)
             yield replace(self._in_one_unit(raw, values, fields), stated=values.stated, about=about)
 
     def _with_quality(self, rows: RawRows, values: Values, fields: Fields) -> RawRows:
         quality, missing = np.zeros(1, np.int16), self._layout.numbers.missing
         for column in (column for column in values.flags if column not in self._keys):
-            used, texts = np.flatnonzero(np.bincount(fields[column.index])), self._texts[column.index]
-            grades = np.zeros(used[-1] + 1, np.int16)
-            grades[used] = [quality_of(texts[code], column, missing) for code in used]
+            if (grades := self._grades.get(column.index)) is None:
+                graded = [quality_of(text, column, missing) for text in self._texts[column.index]]
+                grades = self._grades[column.index] = np.array(graded, np.int16)
             quality = np.maximum(quality, grades[fields[column.index]]) if grades.any() else quality
         if not quality.any():
             return rows
@@ -104,9 +104,8 @@ class TableSeries:
             return raw
         codes, texts, numbers = fields[values.units.index], self._texts[values.units.index], raw.rows.values
         used = np.flatnonzero(np.bincount(codes[~np.isnan(numbers)]))
-        units = [
-            (code, any_unit(texts[code].strip("[]()"))) for code in used if kind_of(texts[code]) != "empty"
-        ]
+        filled = (code for code in used if kind_of(texts[code]) != "empty")
+        units = [(code, any_unit(texts[code].strip("[]()"))) for code in filled]
         for code, unit in units[1:]:
             first = units[0][1]
             if len({(one.quantity.lower(), one.is_energy, one.zero) for one in (first, unit)}) > 1:
