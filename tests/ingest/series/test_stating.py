@@ -7,10 +7,12 @@ import pytest
 
 from analytics.cli.series_summary import describe
 from analytics.errors import FileError
+from analytics.ingest.drop_folder import load_drop_folder
 from analytics.ingest.options import FileOptions
 from analytics.ingest.series.formats import read_file
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.tables import decoding, read_cells
+from analytics.settings import Settings
 from tests.series_files import (
     as_series,
     assert_same,
@@ -46,6 +48,14 @@ def test_any_table_loads_as_stated_and_the_next_one_with_no_option(site, tmp_pat
     load(site, write(tmp_path, lines_of(CLEAN[48:], "time,MW")), name=name or "Plzeň")
     assert_same(stored(site, name or "Plzeň").round(2), CLEAN.drop(CLEAN.index[[0, 1, 24, 25]]))
     assert site.rows("SELECT kind, unit FROM bi.series") == [("wind", "MW")]
+
+
+def test_the_drop_folder_takes_the_same_options(site, tmp_path):
+    odd_file(tmp_path, CLEAN)
+    drop = {"folder": tmp_path, "settle_seconds": 0, "files": {"odd.*": ODD | {"tz": "UTC"}}}
+    (dropped,) = load_drop_folder(site.database, Settings(home=site.home, drop=drop))
+    assert dropped.error is None
+    assert_same(stored(site, "Plzeň").round(2), CLEAN[2:])
 
 
 def test_one_series_options_do_not_reach_another(site, tmp_path):

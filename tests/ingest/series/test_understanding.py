@@ -78,7 +78,7 @@ def test_the_right_time_in_any_compact_spelling(tmp_path, header, row):
 
 @pytest.mark.parametrize("pattern", ["%y%m%d%H%M", "%Y%j%H", "%d%m%Y%H%M"])
 def test_digits_of_a_date_are_not_seconds_since_1970(tmp_path, pattern):
-    with pytest.raises(FileError, match=f"--time-format {pattern}"):
+    with pytest.raises(FileError, match=f"--time-format .*{pattern}"):
         table(tmp_path, "time,kW", f"{{t:{pattern}}},{{v}}")
     assert_same(only(table(tmp_path, "time,kW", f"{{t:{pattern}}},{{v}}", time_format=pattern)), CLEAN)
 
