@@ -161,6 +161,7 @@ def test_waveforms_are_refused_as_such(tmp_path, rate, stated):
         ("ASCII", ".cfg", lambda data: data[:200], "not a sound COMTRADE"),
         ("ASCII", ".cfg", lambda data: data.replace(b"04/03/2025", b""), "no start date"),
         ("ASCII", ".cfg", lambda data: data.replace(b"30,90", b"30,999999999"), "over the limit"),
+        ("ASCII", ".cfg", lambda data: b"# A remark\n" + data, "no count of COMTRADE channels"),
         ("ASCII", ".dat", None, "Put r.dat beside it"),
     ],
 )

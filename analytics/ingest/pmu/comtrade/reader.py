@@ -42,10 +42,12 @@ def files_of(path: Path) -> dict[str, Path]:
 
 
 def _is_configuration(head: bytes) -> bool:
-    return bool(_COUNTS.match(head.replace(b"\0", b"")))
+    return bool(_COUNTS.match(re.sub(rb"\r\n?", b"\n", head.replace(b"\0", b""))))
 
 
 def recognises(path: Path) -> bool:
+    if path.suffix.lower() in (".cfg", ".cff"):
+        return True
     with suppress(FileError):  # an archive that cannot be opened is for another reader to judge
         return bool(files_of(path)) or any(_is_configuration(member.head) for member in members(path)[:10])
     return False
@@ -53,7 +55,11 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path, options: PmuOptions) -> Iterator[Item]:
     files = [member for own in files_of(path).values() or [path] for member in members(own)]
-    for member in (member for member in files if _is_configuration(member.head)):
+    if not (configurations := [member for member in files if _is_configuration(member.head)]):
+        raise FileError(
+            path, 'its second line is no count of COMTRADE channels, such as "12,8A,4D". Correct it.'
+        )
+    for member in configurations:
         wanted = f"{member.place.rpartition('.')[0]}.dat".lower()
         data = next((other for other in files if other.place.lower() == wanted), None)
         try:
@@ -71,7 +77,7 @@ def _read_record(member: Member, data_file: Member | None, options: PmuOptions) 
     if data is None:
         raise FileError(member.place, f"its samples are missing. Put {member.stem}.dat beside it.")
     encoding = options.encoding or ("utf-8" if sections else encoding_of(member))
-    text = content.decode(encoding, "replace").lstrip("\ufeff")
+    text = "\n".join(content.decode(encoding, "replace").lstrip("\ufeff").splitlines())
     config = comtrade.Cfg(ignore_warnings=True)
     config.read(text)
     if max(rate for rate, _ in config.sample_rates) > MAX_RATE:
