@@ -21,7 +21,7 @@ from analytics.methods.patterns.profiles import FEWEST_DAYS
 from analytics.readings import Readings
 
 EXPLAINED_RANKS = 20  # and every irregular day
-IRREGULAR = 255
+IRREGULAR = 255  # in the memberships that release 0.1.0 stored
 
 
 class PatternSettings(JobSettings):
@@ -129,7 +129,7 @@ def _ranking(patterns: LoadPatterns, day: date, method: str) -> dict[str, Any]:
     ages = (np.datetime64(day) - patterns.profiles.days).astype(int)
     oldest = max([ages[0], *(np.datetime64(day) - patterns.profiles.left_out[:1]).astype(int)])
     memberships = np.zeros(oldest + 1, np.uint8)
-    memberships[ages] = np.where(patterns.irregular, IRREGULAR, patterns.clusterings[method].labels + 1)
+    memberships[ages] = np.where(patterns.irregular, 0, patterns.clusterings[method].labels + 1)
     explained = [
         patterns.explain(place) for place in range(min(len(ranked), max(EXPLAINED_RANKS, irregular)))
     ]
@@ -143,10 +143,21 @@ def _ranking(patterns: LoadPatterns, day: date, method: str) -> dict[str, Any]:
     }
     return {
         "irregular_days": irregular,
-        "memberships": memberships.tobytes(),
+        **_packed(memberships),
         "causes": [[cause for cause, _ in explained]],
         "reasons": [[reason for _, reason in explained]],
         **{name: [values.tolist()] for name, values in arrays.items()},
+    }
+
+
+def _packed(memberships: np.ndarray) -> dict[str, Any]:
+    """As few bits a day as hold its cluster, lowest first."""
+    bits = next(bits for bits in (1, 2, 4, 8) if int(memberships.max()) < 2**bits)
+    spread = np.unpackbits(memberships[:, None], axis=1, count=bits, bitorder="little")
+    return {
+        "memberships": np.packbits(spread, bitorder="little").tobytes(),
+        "membership_bits": bits,
+        "window_days": len(memberships),
     }
 
 

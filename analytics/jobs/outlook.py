@@ -11,7 +11,7 @@ from analytics.arrays import Floats
 from analytics.days import DAY
 from analytics.engine.evidence import is_temperature, observed_weather_of, read_evidence, stations_of
 from analytics.engine.history import History
-from analytics.engine.issues import interval_seconds, time_columns
+from analytics.engine.issues import interval_seconds
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import CommaSeparated, JobSettings, known_models
 from analytics.errors import NotEnoughDataError
@@ -69,7 +69,7 @@ def _add_rows(result: Result, outlook: Outlook, hours: Readings, as_of: date, *,
     scenarios = at_intervals(outlook.scenarios, as_of + DAY, hours)
     days, seconds = hours.day_and_slot()[0], interval_seconds(hours)
     p10, value, p90 = _range(scenarios)
-    times = time_columns(hours, as_of + DAY)
+    is_daily = hours.resolution >= DAY
     whole_month = days >= days[-1].astype("datetime64[M]")
     periods = [*(("day", days == day) for day in np.unique(days)), ("month", whole_month)]
     means = _range(np.column_stack([np.average(scenarios[:, own], 1, seconds[own]) for _, own in periods]))
@@ -90,7 +90,9 @@ def _add_rows(result: Result, outlook: Outlook, hours: Readings, as_of: date, *,
         note=outlook.note,
         weather_years=outlook.weather_years,
         is_preferred=is_first,
-        **times | ({"edges": [None]} if times["seconds"] else {}),
+        start=hours.times[0],
+        seconds=None if is_daily else seconds[0],
+        edges=[np.append(0, np.cumsum(seconds)) if is_daily else None],
         value=[value],
         p10=[p10],
         p90=[p90],

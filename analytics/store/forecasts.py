@@ -10,16 +10,14 @@ import numpy as np
 from analytics.arrays import Floats
 from analytics.store.bulk import binary_array
 from analytics.store.database import Connection
+from analytics.store.forecast_rows import curves
 
 _BASES = {"o": "observed", "f": "forecast", "e": "estimated"}
-_ARRAY_HEADER_BYTES = 20
-_DOUBLES = np.dtype([("length", ">i4"), ("value", ">f8")])
-_REALS = np.dtype([("length", ">i4"), ("value", ">f4")])
+_DAY_SECONDS = 86_400
 _SUBJECTS_AT_ONCE = 20_000
-# Only rows of release 0.1.0 can lack an end of the band: those past any measurement.
 _COLUMNS = """
-    subject_id, as_of, model, date_part('epoch', start)::bigint, seconds, weather_bases, edges, array_send(value),
-    array_send(array_replace(p10, NULL, 'NaN')), array_send(array_replace(p90, NULL, 'NaN'))
+    subject_id, as_of, model, date_part('epoch', start)::bigint, seconds, weather_bases, edges,
+    value, p10, p90, codes, base, scale, band_step
 """
 
 
@@ -68,17 +66,33 @@ def read_all_models(connection: Connection, subject_id: int, as_of: date) -> lis
 
 
 def _days(row: tuple[Any, ...]) -> Iterator[StoredForecast]:
-    subject_id, as_of, model, start, step, bases, edges, values, lows, highs = row
-    value = _floats(values, _DOUBLES).astype(np.float64)
-    # The band is stored with fewer digits, which must not move it past the value.
-    p10, p90 = np.minimum(_floats(lows, _REALS), value), np.maximum(_floats(highs, _REALS), value)
-    for day, (begin, end) in enumerate(pairwise(edges)):
+    (
+        subject_id,
+        as_of,
+        model,
+        start,
+        step,
+        bases,
+        edges,
+        values,
+        lows,
+        highs,
+        codes,
+        base,
+        scale,
+        band_step,
+    ) = row
+    if codes:
+        value, p10, p90 = curves(codes, base, scale, band_step, values and np.array(values))
+    else:
+        # This band has fewer digits than its value, which must not move it past that.
+        value = np.array(values, float)
+        p10, p90 = np.minimum(np.array(lows, float), value), np.maximum(np.array(highs, float), value)
+    for day, (begin, end) in enumerate(
+        pairwise(edges or range(0, _DAY_SECONDS * len(bases) + 1, _DAY_SECONDS))
+    ):
         own = slice(begin // step, end // step) if step else slice(day, day + 1)
         when = np.datetime64(start + begin, "s"), step or end - begin
         yield StoredForecast(
             subject_id, as_of, model, day + 1, *when, _BASES[bases[day]], value[own], p10[own], p90[own]
         )
-
-
-def _floats(array: bytes, element: np.dtype) -> np.ndarray:
-    return np.frombuffer(array, element, offset=_ARRAY_HEADER_BYTES)["value"]

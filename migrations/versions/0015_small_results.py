@@ -1,4 +1,4 @@
-"""Forecasts and outlooks as arrays, and tables for their scores and for the choice of model."""
+"""Small results: forecasts and outlooks as arrays, their scores, and load patterns that nights share."""
 
 from alembic import op
 
@@ -23,6 +23,7 @@ def upgrade() -> None:
     _pack_forecasts()
     _pack_outlooks()
     _add_scores()
+    _share_patterns()
 
 
 def _detach_views() -> None:
@@ -54,11 +55,15 @@ def _pack_forecasts() -> None:
         ALTER TABLE forecasts RENAME TO forecasts_by_interval;
         ALTER TABLE replaced_forecasts RENAME TO replaced_forecasts_by_interval;
 
-        -- One row for each model and night. analytics/engine/issues.py describes the columns.
+        -- One row for each model and night. analytics/store/forecast_rows.py describes the columns.
         CREATE TABLE forecasts (
             subject_id integer NOT NULL,
             as_of date NOT NULL,
             start timestamptz NOT NULL,
+            base double precision,
+            scale double precision,
+            band_step real,
+            regression_step real,
             seconds integer,
             preference smallint NOT NULL,
             used_weather boolean NOT NULL,
@@ -66,14 +71,16 @@ def _pack_forecasts() -> None:
             weather_bases text NOT NULL,
             stand_in text,
             note text,
-            edges integer[] NOT NULL,
-            value double precision[] NOT NULL,
-            p10 real[] NOT NULL,
-            p90 real[] NOT NULL,
+            edges integer[],
+            value double precision[],
+            p10 real[],
+            p90 real[],
             regression real[],
-            temperature smallint[],
+            codes bytea,
+            regression_codes bytea,
+            temperature_codes bytea,
             driver_scales real[],
-            drivers bytea,
+            driver_codes bytea,
             levels double precision[],
             quantiles real[]
         ) WITH (toast_tuple_target = 8160);
@@ -85,10 +92,20 @@ def _pack_forecasts() -> None:
             replaced_at timestamptz NOT NULL,
             LIKE forecasts
         );
+
+        -- A live update was made while its day was under way. `first_ahead` is 0 if it covers any of that day.
+        CREATE TABLE forecast_updates (
+            issued_at timestamptz NOT NULL,
+            first_ahead smallint NOT NULL,
+            is_live boolean NOT NULL,
+            LIKE forecasts
+        ) WITH (toast_tuple_target = 8160);
+        CREATE INDEX forecast_updates_of_unit ON forecast_updates (subject_id, as_of);
     """)
     for table, keys in (("forecasts", ""), ("replaced_forecasts", "issued_at, replaced_at,")):
         op.execute(f"""
-            INSERT INTO {table}
+            INSERT INTO {table} ({keys} subject_id, as_of, start, seconds, preference, used_weather, model,
+                weather_bases, stand_in, note, edges, value, p10, p90, regression)
             SELECT {keys} subject_id, as_of, start, {_STEP},
                 CASE model WHEN 'blend' THEN 1 WHEN 'rfsrima' THEN 2 WHEN 'baseline' THEN 4 ELSE 3 END,
                 bool_or(used_weather), model,
@@ -144,7 +161,7 @@ def _add_scores() -> None:
             days_ahead smallint NOT NULL,
             weather_basis "char" NOT NULL,
             model text NOT NULL,
-            stand_in text
+            stand_in text NOT NULL -- empty for none, since a NULL would lengthen every row
         );
         CREATE INDEX forecast_scores_of_day ON forecast_scores (subject_id, day);
 
@@ -157,4 +174,40 @@ def _add_scores() -> None:
             model text NOT NULL
         );
         CREATE INDEX forecast_choices_of_unit ON forecast_choices (subject_id, as_of);
+    """)
+
+
+def _share_patterns() -> None:
+    op.execute("""
+        -- Most of what a night finds, the night before found too. sql/functions/40_patterns.sql moves those parts
+        -- of each new row here, and leaves their `variant` in it.
+        CREATE TABLE pattern_days (
+            subject_id integer NOT NULL,
+            day date NOT NULL,
+            nearest_normal_day date,
+            variant smallint NOT NULL,
+            peak smallint,
+            broad_peak smallint,
+            rise smallint,
+            fall smallint,
+            near_zero smallint,
+            weather_explains boolean NOT NULL,
+            cause text,
+            reason text,
+            PRIMARY KEY (subject_id, day, variant)
+        );
+        ALTER TABLE pattern_rankings ADD variants smallint[], ADD membership_bits smallint NOT NULL DEFAULT 8,
+            ADD window_days smallint,
+            ALTER normal_ages DROP NOT NULL, ALTER weather_ages DROP NOT NULL, ALTER features DROP NOT NULL,
+            ALTER causes DROP NOT NULL, ALTER reasons DROP NOT NULL;
+
+        -- `curves` holds the mean, p10 and p90 in turn. `variant` is a hash of it, or the next free number.
+        CREATE TABLE pattern_profiles (
+            subject_id integer NOT NULL,
+            variant integer NOT NULL,
+            curves real[] NOT NULL,
+            windows integer[] NOT NULL,
+            PRIMARY KEY (subject_id, variant)
+        );
+        ALTER TABLE pattern_clusters ADD variant integer;
     """)

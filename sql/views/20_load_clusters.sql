@@ -26,7 +26,7 @@ CALL describe('bi.load_pattern_runs', 'The parameters that each night''s load pa
 
 CREATE OR REPLACE VIEW bi.load_clusters AS
 SELECT subjects.name AS series, as_of, method, cluster, days,
-    silhouette::double precision, davies_bouldin::double precision, mean IS NOT NULL AS is_chosen
+    silhouette::double precision, davies_bouldin::double precision, variant IS NOT NULL AS is_chosen
 FROM pattern_clusters JOIN subjects ON subjects.id = subject_id;
 
 CALL describe('bi.load_clusters', 'The groups of like days in each night''s window. Irregular days are in none.',
@@ -37,15 +37,25 @@ CALL describe('bi.load_clusters', 'The groups of like days in each night''s wind
     'davies_bouldin', 'The method''s Davies-Bouldin index; lower is better. Null for a single cluster.',
     'is_chosen', 'True for the method that patterns.method names, which the other views show.');
 
+CREATE OR REPLACE VIEW cluster_profiles AS
+SELECT subject_id, as_of, method, cluster, days, profile.*
+FROM pattern_clusters night, LATERAL (
+    SELECT curves[:slots] AS mean, curves[slots + 1:2 * slots] AS p10, curves[2 * slots + 1:] AS p90, windows
+    FROM pattern_profiles, LATERAL (SELECT cardinality(curves) / 3 AS slots) own
+    WHERE (subject_id, variant) = (night.subject_id, night.variant)
+    OFFSET 0
+) profile;
+
 CREATE OR REPLACE VIEW bi.load_profiles AS
 SELECT subjects.name AS series, as_of, cluster,
     time '00:00' + interval '24 hours' * (slot - 1) / cardinality(mean) AS time_of_day,
     value::double precision, low::double precision AS p10, high::double precision AS p90, unit, method,
     24 * (slot - 1)::double precision / cardinality(mean) AS hour_of_day
-FROM pattern_clusters
+FROM cluster_profiles
 JOIN series USING (subject_id)
-JOIN subjects ON subjects.id = subject_id,
-    unnest(mean, p10, p90) WITH ORDINALITY AS point (value, low, high, slot);
+JOIN subjects ON subjects.id = subject_id, LATERAL (
+    SELECT generate_series(1, cardinality(mean)) AS slot, unnest(mean) AS value, unnest(p10) AS low, unnest(p90) AS high
+) point;
 
 CALL describe('bi.load_profiles', 'What normal looks like: each cluster''s mean day and its spread.',
     'cluster', 'As in bi.load_clusters.',
@@ -56,15 +66,19 @@ CALL describe('bi.load_profiles', 'What normal looks like: each cluster''s mean 
     'method', 'density, kmeans or fuzzy.',
     'hour_of_day', 'time_of_day as a number of hours.');
 
+-- `memberships` has a few bits for each age: 0 for a day in no cluster. Release 0.1.0 wrote 255 for an irregular one.
 CREATE OR REPLACE VIEW bi.load_cluster_days AS
 SELECT subjects.name AS series, as_of, as_of - age AS day,
     nullif(nullif(member, 0), 255) AS cluster,
-    CASE WHEN member = 0 THEN 'left_out' WHEN member = 255 THEN 'irregular'
+    CASE WHEN member IN (0, 255) THEN CASE WHEN age = ANY (ages) THEN 'irregular' ELSE 'left_out' END
         WHEN age = ANY (ages) THEN 'sparse' ELSE 'core' END AS role
 FROM pattern_rankings
 JOIN subjects ON subjects.id = subject_id,
-    generate_series(0, length(memberships) - 1) AS age,
-    get_byte(memberships, age) AS member;
+    generate_series(0, coalesce(window_days, length(memberships)) - 1) AS age,
+    LATERAL (
+        SELECT (get_byte(memberships, age * membership_bits / 8) >> (age * membership_bits % 8))
+            & ((1 << membership_bits) - 1) AS member
+    ) packed;
 
 CALL describe('bi.load_cluster_days', 'Every day of each night''s window, and the cluster it belongs to.',
     'day', 'The local day.',
@@ -79,7 +93,7 @@ SELECT subjects.name AS series, as_of, cluster, kinds.kind,
     mean[windows[place + 1] + 1]::double precision AS value,
     mean[windows[place + 1] + 1] - (SELECT avg(level) FROM unnest(mean) AS level) AS above_mean,
     unit, days
-FROM pattern_clusters
+FROM cluster_profiles
 JOIN series USING (subject_id)
 JOIN subjects ON subjects.id = subject_id,
     (VALUES ('morning_peak', 1), ('evening_peak', 4), ('valley', 7)) AS kinds (kind, place),

@@ -1,15 +1,20 @@
+-- A LOF is stored only where it differs from the score.
 CREATE OR REPLACE VIEW ranked_days AS
-SELECT subject_id, as_of, as_of - age AS day, rank::integer, lof::double precision, score::double precision,
-    rank <= irregular_days AS is_irregular, as_of - normal_age AS nearest_normal_day,
-    age = ANY (weather_ages) AS weather_explains, cause, reason,
-    features[5 * rank - 4] / 1e4::double precision AS peak,
-    features[5 * rank - 3] / 1e4::double precision AS broad_peak,
-    features[5 * rank - 2] / 1e4::double precision AS rise,
-    features[5 * rank - 1] / 1e4::double precision AS fall,
-    features[5 * rank] / 1e4::double precision AS near_zero
-FROM pattern_rankings,
-    unnest(ages, normal_ages, lofs, scores, causes, reasons)
-        WITH ORDINALITY AS ranked (age, normal_age, lof, score, cause, reason, rank);
+SELECT subject_id, as_of, as_of - age AS day, rank, coalesce(lof, score)::double precision AS lof,
+    score::double precision, rank <= irregular_days AS is_irregular, nearest_normal_day, weather_explains, cause, reason,
+    peak / 1e4::double precision AS peak,
+    broad_peak / 1e4::double precision AS broad_peak,
+    rise / 1e4::double precision AS rise,
+    fall / 1e4::double precision AS fall,
+    near_zero / 1e4::double precision AS near_zero
+FROM pattern_rankings night, LATERAL (
+    SELECT generate_series(1, cardinality(ages)) AS rank, unnest(ages) AS age, unnest(variants) AS variant,
+        unnest(lofs) AS lof, unnest(scores) AS score
+) ranked, LATERAL (
+    SELECT nearest_normal_day, weather_explains, cause, reason, peak, broad_peak, rise, fall, near_zero
+    FROM pattern_days WHERE (subject_id, day, variant) = (night.subject_id, as_of - age, ranked.variant)
+    OFFSET 0
+) shared;
 
 CREATE OR REPLACE VIEW bi.irregular_days AS
 SELECT subjects.name AS series, as_of, day, rank, lof, is_irregular,

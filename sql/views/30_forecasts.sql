@@ -4,20 +4,57 @@
 CREATE OR REPLACE FUNCTION basis_named(letter "char") RETURNS text LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE letter WHEN 'o' THEN 'observed' WHEN 'f' THEN 'forecast' ELSE 'estimated' END;
 
--- A row for each local day of a stored forecast. Its intervals are the elements `first` to `last` of the arrays.
+-- These read the codes that analytics/store/forecast_rows.py describes, at an interval's place from 1.
+CREATE OR REPLACE FUNCTION two_bytes(codes bytea, skipped integer) RETURNS integer LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN (get_byte(codes, skipped) << 8) + get_byte(codes, skipped + 1);
+
+CREATE OR REPLACE FUNCTION median_at(place integer, whole float8[], codes bytea, base float8, scale float8)
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN whole IS NULL
+    THEN (base + ((get_byte(codes, 8 * place - 8) << 16) + two_bytes(codes, 8 * place - 7))) / scale
+    ELSE tamed(whole[place]) END;
+
+-- A whole band has fewer digits than its median, which must not move it past that.
+CREATE OR REPLACE FUNCTION p10_at(place integer, median float8, whole real[], codes bytea, step float8)
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN whole IS NULL THEN coalesce(
+        median - nullif((two_bytes(codes, 8 * place - 5) << 4) + (get_byte(codes, 8 * place - 3) >> 4), 1048575) * step, 0)
+    WHEN whole[place] > median THEN median ELSE whole[place] END;
+
+CREATE OR REPLACE FUNCTION p90_at(place integer, median float8, whole real[], codes bytea, step float8)
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN whole IS NULL
+    THEN median + (((get_byte(codes, 8 * place - 3) & 15) << 16) + two_bytes(codes, 8 * place - 2)) * step
+    WHEN whole[place] < median THEN median ELSE whole[place] END;
+
+-- A row for each local day of a stored forecast, with that day's part of the arrays and codes.
 -- `shelf` says which table it is from, and a filter on it leaves the others unread.
 CREATE OR REPLACE VIEW forecast_days AS
-SELECT shelf, issued_at, replaced_at, subject_id, as_of, model, preference, stand_in, note, used_weather,
-    nth AS days_ahead, substr(weather_bases, nth, 1)::"char" AS basis,
-    start + edges[nth] * interval '1 second' AS start, start + edges[nth + 1] * interval '1 second' AS until,
-    coalesce(seconds, edges[nth + 1] - edges[nth]) AS seconds,
-    coalesce(edges[nth] / seconds + 1, nth) AS first, coalesce(edges[nth + 1] / seconds, nth) AS last,
-    value, p10, p90, regression, temperature, driver_scales, drivers, levels, quantiles
+SELECT shelf, issued_at, replaced_at, is_live, subject_id, as_of, model, preference, stand_in, note, used_weather,
+    first_ahead + nth - 1 AS days_ahead, substr(weather_bases, nth, 1)::"char" AS basis,
+    start + opens * interval '1 second' AS start, start + closes * interval '1 second' AS until,
+    coalesce(seconds, closes - opens) AS seconds, skipped, length,
+    value[skipped + 1:skipped + length] AS medians, p10[skipped + 1:skipped + length] AS lows,
+    p90[skipped + 1:skipped + length] AS highs, regression[skipped + 1:skipped + length] AS regressions,
+    substr(codes, 8 * skipped + 1, 8 * length) AS codes, base, scale, band_step::float8,
+    substr(regression_codes, 2 * skipped + 1, 2 * length) AS regression_codes, regression_step::float8,
+    substr(temperature_codes, 2 * skipped + 1, 2 * length) AS temperature_codes,
+    driver_scales, driver_codes, levels, quantiles, length(codes) / 8 AS whole_length
 FROM (
-    SELECT 'night' AS shelf, NULL::timestamptz AS issued_at, NULL::timestamptz AS replaced_at, * FROM forecasts
+    SELECT 'night' AS shelf, NULL::timestamptz AS replaced_at, NULL::timestamptz AS issued_at, 1::smallint AS first_ahead,
+        NULL::boolean AS is_live, *
+    FROM forecasts
     UNION ALL
-    SELECT 'replaced', * FROM replaced_forecasts
-) stored, LATERAL (SELECT generate_series(1, length(weather_bases)) AS nth) days;
+    SELECT 'replaced', replaced_at, issued_at, 1::smallint, NULL, subject_id, as_of, start, base, scale, band_step,
+        regression_step, seconds, preference, used_weather, model, weather_bases, stand_in, note, edges, value, p10, p90,
+        regression, codes, regression_codes, temperature_codes, driver_scales, driver_codes, levels, quantiles
+    FROM replaced_forecasts
+    UNION ALL
+    SELECT 'update', NULL, * FROM forecast_updates
+) stored,
+    LATERAL (SELECT generate_series(1, length(weather_bases)) AS nth) days,
+    LATERAL (SELECT coalesce(edges[nth], 86400 * (nth - 1)) AS opens, coalesce(edges[nth + 1], 86400 * nth) AS closes) span,
+    LATERAL (SELECT coalesce(opens / seconds, nth - 1) AS skipped, coalesce((closes - opens) / seconds, 1) AS length) part;
 
 -- Each day with the readings that have come for its intervals. `places` number those intervals from 1.
 CREATE OR REPLACE VIEW met_forecast_days AS
@@ -38,20 +75,24 @@ RETURNS double precision LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN places[place] = place THEN amounts[place]
     WHEN places[width_bucket(place, places)] = place THEN amounts[width_bucket(place, places)] END;
 
--- A row for each interval. The band has fewer digits than the value, which must not move it past that.
+-- A row for each interval. The first fence cuts a day's codes out once, and the second decodes a value once.
 CREATE OR REPLACE VIEW scored_forecasts AS
-SELECT shelf, issued_at, replaced_at, subject_id, as_of, model, days_ahead, basis_named(basis) AS weather_basis,
-    used_weather, stand_in, note, time, point.value, point.p10, point.p90, actual, point.value - actual AS error,
-    point.regression, point.temperature
+SELECT shelf, issued_at, replaced_at, is_live, subject_id, as_of, model, days_ahead, basis_named(basis) AS weather_basis,
+    used_weather, stand_in, note, time, value, p10_at(place, value, own_lows, own_codes, band_step) AS p10,
+    p90_at(place, value, own_highs, own_codes, band_step) AS p90, actual, value - actual AS error,
+    coalesce(own_regressions[place], value + (two_bytes(own_regression_codes, 2 * place - 2) - 32768) * regression_step)
+        AS regression,
+    (two_bytes(own_temperature_codes, 2 * place - 2) - 32768) / 100::float8 AS temperature,
+    skipped + place AS whole_place, whole_length, driver_scales, driver_codes, levels, quantiles
 FROM met_forecast_days made, LATERAL (
-    SELECT start + (place - 1) * seconds * interval '1 second' AS time, tamed(value) AS value,
-        CASE WHEN low > value THEN value ELSE low END AS p10, CASE WHEN high < value THEN value ELSE high END AS p90,
-        amount_at(place, places, amounts) AS actual, regression, hundredths / 100::double precision AS temperature
+    SELECT *, opening + (place - 1) * step AS time, median_at(place, own_medians, own_codes, base, scale) AS value,
+        amount_at(place, places, amounts) AS actual
     FROM (
-        SELECT generate_series(1, last - first + 1) AS place, unnest(made.value[first:last]) AS value,
-            unnest(made.p10[first:last]) AS low, unnest(made.p90[first:last]) AS high,
-            unnest(made.regression[first:last]) AS regression, unnest(made.temperature[first:last]) AS hundredths
-    ) elements
+        SELECT start AS opening, seconds * interval '1 second' AS step, medians AS own_medians, lows AS own_lows,
+            highs AS own_highs, codes AS own_codes, regressions AS own_regressions,
+            regression_codes AS own_regression_codes, temperature_codes AS own_temperature_codes
+        OFFSET 0
+    ) day, LATERAL (SELECT generate_series(1, length) AS place) intervals
     OFFSET 0
 ) point;
 
@@ -64,7 +105,7 @@ CREATE OR REPLACE VIEW bi.forecasts AS
 SELECT series, model, night.as_of, time, days_ahead, value, p10, p90, actual, weather_basis,
     unit, time AT TIME ZONE timezone AS local_time, night.as_of + days_ahead AS local_date, error,
     coalesce(stand_in, model) AS model_used, note, used_weather,
-    regression::double precision AS regression_part, value - regression AS residual_part, issued, temperature
+    regression AS regression_part, value - regression AS residual_part, issued, temperature
 FROM forecast_nights night, LATERAL (
     SELECT * FROM scored_forecasts WHERE shelf = 'night' AND (subject_id, as_of) = (night.subject_id, night.as_of)
     OFFSET 0
@@ -108,6 +149,50 @@ CALL describe_forecasts('bi.replaced_forecasts',
     'Issued forecasts as they were, before --force or a changed setting replaced them.',
     'issued_at', 'When the run that issued it began.',
     'replaced_at', 'When it was replaced.');
+
+CREATE OR REPLACE VIEW stored_quantiles AS
+SELECT shelf, issued_at, subject_id, as_of, model, time, days_ahead, weather_basis, actual, levels[nth] AS quantile,
+    quantiles[(nth - 1) * whole_length + whole_place]::float8 AS value
+FROM scored_forecasts, LATERAL (SELECT generate_series(1, cardinality(levels)) AS nth) chosen
+WHERE levels IS NOT NULL;
+
+CREATE OR REPLACE VIEW bi.forecast_quantiles AS
+SELECT series, model, night.as_of, time, days_ahead, quantile, value, actual, unit,
+    time AT TIME ZONE timezone AS local_time, night.as_of + days_ahead AS local_date, weather_basis
+FROM forecast_nights night, LATERAL (
+    SELECT * FROM stored_quantiles WHERE shelf = 'night' AND (subject_id, as_of) = (night.subject_id, night.as_of)
+    OFFSET 0
+) made;
+
+CALL describe_forecasts('bi.forecast_quantiles', 'Each forecast at the levels in forecast.quantiles. They never cross.',
+    'quantile', 'The level, from 0 to 1.',
+    'value', 'That share of readings is expected below this.');
+
+CREATE OR REPLACE FUNCTION driver_at(nth integer, place integer, intervals integer, codes bytea, scales real[])
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN 2 * nth > cardinality(scales) THEN 0
+    ELSE (scales[2 * nth - 1]::float8 + get_byte(codes, (nth - 1) * intervals + place - 1)) * scales[2 * nth] END;
+
+CREATE OR REPLACE VIEW bi.forecast_drivers AS
+SELECT series, model, night.as_of, time, driver, share AS value, days_ahead, unit,
+    time AT TIME ZONE timezone AS local_time, night.as_of + days_ahead AS local_date, weather_basis
+FROM forecast_nights night, LATERAL (
+    SELECT model, time, days_ahead, weather_basis, value,
+        driver_at(1, whole_place, whole_length, driver_codes, driver_scales) AS level,
+        driver_at(2, whole_place, whole_length, driver_codes, driver_scales) AS calendar,
+        driver_at(3, whole_place, whole_length, driver_codes, driver_scales) AS warmth,
+        driver_at(4, whole_place, whole_length, driver_codes, driver_scales) AS weather
+    FROM scored_forecasts
+    WHERE shelf = 'night' AND (subject_id, as_of) = (night.subject_id, night.as_of) AND driver_codes IS NOT NULL
+    OFFSET 0
+) made, LATERAL (
+    VALUES ('recent level', level), ('calendar', calendar), ('temperature', warmth), ('other weather', weather),
+        ('rest', value - level - calendar - warmth - weather)
+) drivers (driver, share);
+
+CALL describe_forecasts('bi.forecast_drivers', 'Why a forecast is what it is: five parts that add up to its value.',
+    'driver', 'recent level, calendar, temperature, other weather or rest.',
+    'value', 'Its part of the forecast, to 0.2 % of its range in that forecast. rest takes up the difference.');
 
 CREATE OR REPLACE VIEW bi.best_forecasts AS
 SELECT series, choice.model, night.as_of, time, choice.days_ahead::integer, value, p10, p90, actual, weather_basis,

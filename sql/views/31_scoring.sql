@@ -11,9 +11,9 @@ RETURN CASE WHEN abs(score) < 1e-37 THEN 0 WHEN abs(score) < 1e37 THEN score END
 
 -- The scores of each forecast day that has a reading, worked out anew. Sums go in order of time.
 CREATE OR REPLACE VIEW fresh_scores AS
-SELECT shelf, issued_at, subject_id, as_of, model, stand_in, days_ahead, basis, scores.*
+SELECT shelf, issued_at, is_live, subject_id, as_of, model, stand_in, days_ahead, basis, scores.*
 FROM met_forecast_days made, LATERAL (
-    SELECT made.value[first:last] AS medians, made.p10[first:last] AS lows, made.p90[first:last] AS highs
+    SELECT medians AS own_medians, lows AS own_lows, highs AS own_highs, codes AS own_codes
     WHERE places IS NOT NULL OFFSET 0
 ) day, LATERAL (
     SELECT count(*)::integer AS intervals, (count(*) FILTER (WHERE actual BETWEEN p10 AND p90))::integer AS covered,
@@ -28,9 +28,13 @@ FROM met_forecast_days made, LATERAL (
         (array_position(array_agg(value), max(value))) AS forecast_peak,
         array_position(amounts, max(actual)) AS real_peak
     FROM (
-        SELECT actual, tamed(medians[place]) AS value, least(lows[place], medians[place]) AS p10,
-            greatest(highs[place], medians[place]) AS p90
-        FROM (SELECT unnest(places) AS place, unnest(amounts) AS actual) came
+        SELECT actual, value, p10_at(place, value, own_lows, own_codes, band_step) AS p10,
+            p90_at(place, value, own_highs, own_codes, band_step) AS p90
+        FROM (
+            SELECT place, actual, median_at(place, own_medians, own_codes, base, scale) AS value
+            FROM (SELECT unnest(places) AS place, unnest(amounts) AS actual) came
+            OFFSET 0
+        ) paired
         OFFSET 0
     ) point
 ) sums, LATERAL (
@@ -100,7 +104,7 @@ BEGIN
         INSERT INTO forecast_scores
         SELECT id, as_of + days_ahead, intervals, covered, as_real(mae), as_real(rmse), as_real(mape), as_real(smape),
             as_real(bias), as_real(pinball), as_real(peak_error), peak_timing_minutes, as_real(baseline_mae),
-            days_ahead, basis, model, stand_in
+            days_ahead, basis, model, coalesce(stand_in, '')
         FROM due, LATERAL (
             SELECT *, max(mae) FILTER (WHERE model = 'baseline') OVER (PARTITION BY as_of, days_ahead) AS baseline_mae
             FROM fresh_scores
@@ -188,11 +192,13 @@ REFERENCING OLD TABLE AS units FOR EACH STATEMENT EXECUTE FUNCTION rescore_forec
 CREATE OR REPLACE TRIGGER rescore_reruns AFTER UPDATE ON job_runs
 REFERENCING OLD TABLE AS earlier NEW TABLE AS units FOR EACH STATEMENT EXECUTE FUNCTION rescore_forecasts();
 
--- Forecasts of release 0.1.0 come without scores, by an upgrade or a restore.
+-- Results of release 0.1.0 come without scores and with nothing shared, by an upgrade or a restore.
 CREATE OR REPLACE PROCEDURE score_older_forecasts() LANGUAGE plpgsql AS $$
 DECLARE
     due record;
 BEGIN
+    UPDATE pattern_rankings SET variants = NULL WHERE variants IS NULL;
+    UPDATE pattern_clusters SET variant = NULL WHERE mean IS NOT NULL;
     IF NOT EXISTS (SELECT FROM forecast_choices) THEN
         FOR due IN
             SELECT array_agg(subject_id) AS ids, array_agg(first) AS firsts, array_agg(last) AS lasts

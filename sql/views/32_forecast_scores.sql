@@ -1,7 +1,7 @@
 CREATE OR REPLACE VIEW bi.forecast_accuracy AS
 SELECT subjects.name AS series, model, day, days_ahead::integer, mae::float8, rmse::float8, mape::float8, smape::float8,
     100::float8 * covered / intervals AS coverage, day - days_ahead AS as_of, unit,
-    basis_named(weather_basis) AS weather_basis, coalesce(stand_in, model) AS model_used, intervals,
+    basis_named(weather_basis) AS weather_basis, coalesce(nullif(stand_in, ''), model) AS model_used, intervals,
     rmse::float8 * rmse AS mse, bias::float8, pinball::float8, peak_error::float8, peak_timing_minutes::float8
 FROM forecast_scores
 JOIN series USING (subject_id)
