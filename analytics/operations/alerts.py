@@ -13,7 +13,7 @@ from analytics.store.alerts import Alert, mark_sent, raise_alerts, raise_from_re
 from analytics.store.database import Database
 
 LOOK_BACK = timedelta(days=7)
-WATCH_SECONDS = 30
+WATCH_SECONDS = 10
 
 
 def notify(

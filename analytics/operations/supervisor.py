@@ -105,10 +105,11 @@ def run_scheduler(home: AirflowHome, host: str, port: int, announce: Callable[[s
             if not _wait(lambda: migration.process.poll() == 0, parts, stopping):
                 return
             note_migration(home.database, release)
-        parts[:] = [pools := _Part(home, environment, "pools", "import", str(home.pools_file()))]
+        parts[:] = [_Part(home, environment, name) for name in ("api-server", "dag-processor")]
+        parts.append(pools := _Part(home, environment, "pools", "import", str(home.pools_file())))
         if not _wait(lambda: pools.process.poll() == 0, parts, stopping):
             return
-        parts[:] = [_Part(home, environment, name) for name in ("api-server", "dag-processor")]
+        parts.remove(pools)
         # Tasks report to the API server, so the scheduler must not start any before that answers.
         if not _wait(lambda: _answers(reachable, port) and _has_dags(home, began), parts, stopping):
             return

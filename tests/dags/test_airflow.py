@@ -40,6 +40,11 @@ ZONE, CLOCK_CHANGE = next(
     if NOW.astimezone(ZoneInfo(zone)).hour < 22
 )
 YESTERDAY = last_ended_day(NOW, ZONE)
+# These tasks are so short that Airflow's usual pauses between them would be most of the time.
+BRISK = {
+    "AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.5",
+    "AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL": "1",
+}
 SETTINGS = """
 workers = 2
 forecast.models = "baseline"
@@ -97,7 +102,8 @@ def airflow(new_site, webhook):
     with pgbouncer(site, "session") as url, Webhook() as proxy:
         proxy.status = 502
         env = dict.fromkeys(("HTTP_PROXY", "http_proxy"), f"http://127.0.0.1:{proxy.server_port}")
-        with Airflow(site, env | {"NO_PROXY": "", "no_proxy": "", "GRIDNIGHT_DATABASE_URL": url}) as running:
+        env |= {"NO_PROXY": "", "no_proxy": "", "GRIDNIGHT_DATABASE_URL": url}
+        with Airflow(site, BRISK | env) as running:
             yield running
 
 
@@ -209,12 +215,10 @@ def test_while_the_night_fills_every_slot_intraday_goes_on_and_other_tasks_wait_
         assert list(airflow.tasks(held).state).count("running") == 2
         # Only a queued task can time out unstarted.
         assert set(airflow.tasks(later).state.dropna()) == {"scheduled"}
-        airflow.call("PATCH", f"dags/gridnight_maintenance/dagRuns/{later}", state="failed")
-    assert airflow.outcome(held) == "success"
-    # Its last task never ran, and yet it is heard of.
-    assert wait_for(
-        lambda: [alert for alert in webhook.alerts("failed_run") if later in alert["message"]], 60
-    )
+        airflow.call("PATCH", f"dags/gridnight_nightly/dagRuns/{held}", state="failed")
+        assert airflow.outcome(later) == "success"
+    # The night's last task never ran, and yet its failure is heard of.
+    assert wait_for(lambda: [alert for alert in webhook.alerts("failed_run") if held in alert["message"]], 60)
 
 
 def test_a_scheduled_run_waits_for_its_hour(airflow, webhook):
@@ -272,15 +276,13 @@ def test_celery_completes_the_night_after_one_of_two_workers_is_killed(
     (tmp_path / "gridnight.py").write_text(
         "from analytics.operations.dag_files import airflow_dags\n\nglobals().update(airflow_dags())\n"
     )
-    env = {
+    env = BRISK | {
         "GRIDNIGHT_SCHEDULE__BROKER_URL": broker,
         "GRIDNIGHT_SCHEDULE__PARALLELISM": "2",
         "GRIDNIGHT_WORKERS": "1",
         "AIRFLOW__CORE__DAGS_FOLDER": str(tmp_path),
-        "AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.5",
         "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "15",
         "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT_DETECTION_INTERVAL": "1",
-        "AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL": "1",
     }
     with ExitStack() as stack:
         celery, workers = stack.enter_context(Airflow(home, env)), []
@@ -299,12 +301,18 @@ def test_celery_completes_the_night_after_one_of_two_workers_is_killed(
         with held_unit(data, "forecast", "east", YESTERDAY) as blocked:
             run = celery.trigger(day=str(YESTERDAY))
             port = blocked()
-            connections = dict(home.rows("SELECT datname, count(*) FROM pg_stat_activity GROUP BY 1"))
-            assert celery.outcome(celery.trigger("gridnight_intraday")) == "success"
+            # Not the spare ones that the first Airflow left in PgBouncer.
+            in_use = "SELECT datname, count(*) FROM pg_stat_activity WHERE query <> 'DISCARD ALL' GROUP BY 1"
+            connections = dict(home.rows(in_use))
+            step = celery.trigger("gridnight_intraday")
             kill_family(next(w for w in workers if any(found.laddr.port == port for found in sockets_of(w))))
-        assert celery.outcome(run) == "success"
+        assert (celery.outcome(run), celery.outcome(step)) == ("success", "success")
+        assert (
+            home.value("SELECT queue FROM airflow.task_instance WHERE run_id = %s", step)
+            == "gridnight_intraday"
+        )
         assert celery.tasks(run).query("task_id == 'analyses'").try_number.max() == 2
     assert results(data) == results(by_hand, f"as_of = '{YESTERDAY}'")
-    # One for each of the two slots, and the test's own.
-    assert connections[parts["dbname"]] <= 2 + 1
+    # One for each of the two slots, one for a scheduled intraday step, and the test's own.
+    assert connections[parts["dbname"]] <= 2 + 1 + 1
     assert connections[conninfo_to_dict(home.database.url)["dbname"]] <= 20
