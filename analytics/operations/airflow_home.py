@@ -96,12 +96,15 @@ class AirflowHome:
         direct = proxy_exceptions(urlsplit(address).hostname or "")
         return _variables(tuning) | dict(os.environ) | _variables(fixed) | direct | self._for_tasks()
 
+    @property
+    def pool_slots(self) -> dict[str, int]:
+        """A task may wait for a pool without end, but fails if it queues for a worker."""
+        return {"default_pool": self.settings.parallelism, INTRADAY_POOL: 1}
+
     def pools_file(self) -> Path:
-        """For `airflow pools import`. A task may wait for a pool without end, but fails if it queues for a worker."""
-        pools = {
-            "default_pool": {"slots": self.settings.parallelism, "description": "schedule.parallelism"},
-            INTRADAY_POOL: {"slots": 1, "description": "So that intraday steps never wait for the night"},
-        }
+        """For `airflow pools import`."""
+        note = "Set by `gridnight scheduler` as it starts"
+        pools = {name: {"slots": slots, "description": note} for name, slots in self.pool_slots.items()}
         _write_private(path := self.folder / "pools.json", pools)
         return path
 

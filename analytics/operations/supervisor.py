@@ -29,6 +29,7 @@ from analytics.store.airflow_metadata import (
     is_parsed,
     needs_migration,
     note_migration,
+    pool_slots,
 )
 from analytics.store.embedded.server import EmbeddedServer
 from analytics.store.pooling import shared_sessions_problem
@@ -106,10 +107,11 @@ def run_scheduler(home: AirflowHome, host: str, port: int, announce: Callable[[s
                 return
             note_migration(home.database, release)
         parts[:] = [_Part(home, environment, name) for name in ("api-server", "dag-processor")]
-        parts.append(pools := _Part(home, environment, "pools", "import", str(home.pools_file())))
-        if not _wait(lambda: pools.process.poll() == 0, parts, stopping):
-            return
-        parts.remove(pools)
+        if not home.pool_slots.items() <= pool_slots(home.database).items():
+            parts.append(pools := _Part(home, environment, "pools", "import", str(home.pools_file())))
+            if not _wait(lambda: pools.process.poll() == 0, parts, stopping):
+                return
+            parts.remove(pools)
         # Tasks report to the API server, so the scheduler must not start any before that answers.
         if not _wait(lambda: _answers(reachable, port) and _has_dags(home, began), parts, stopping):
             return

@@ -44,6 +44,11 @@ def is_parsed(database: Database, dag_id: str) -> bool:
         )
 
 
+def pool_slots(database: Database) -> dict[str, int]:
+    with database.connect() as connection:
+        return dict(connection.execute("SELECT pool, slots FROM airflow.slot_pool"))
+
+
 def failed_runs(database: Database, since: datetime) -> list[tuple[str, str, datetime]]:
     """The DAG, the id and the end of each run that failed after `since`."""
     with database.connect() as connection:
