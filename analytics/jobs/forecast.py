@@ -1,21 +1,23 @@
-"""The forecast job: each chosen model's forecast of the next two days, with a p10-p90 band."""
+"""The forecast job: each chosen model's forecast of the coming days, with a p10-p90 band."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, astuple
-from datetime import date
-from typing import Annotated
+from datetime import date, time
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from analytics.days import DAY
-from analytics.engine.evidence import read_evidence, stations_of
+from analytics.engine.evidence import Horizon, read_evidence, stations_of
 from analytics.engine.history import History
 from analytics.engine.issues import forecast_columns, time_columns
 from analytics.engine.issues import interval_seconds as interval_seconds
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import CommaSeparated, JobSettings, SubjectOptions, known_models
 from analytics.errors import NotEnoughDataError
-from analytics.methods.forecasting.inputs import RECENT_DAYS, REFIT_DAYS, Situation
+from analytics.methods.forecasting.bands import check_levels
+from analytics.methods.forecasting.inputs import DAYS_AHEAD, MOST_DAYS, RECENT_DAYS, REFIT_DAYS, Situation
 from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
 from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.outlook import Outlook
@@ -25,11 +27,35 @@ STATE_VERSION = 3
 """Raise it when a model's stored arrays change their meaning."""
 
 
+def _listed(value: Any) -> Any:
+    """One value in gridnight.toml needs no brackets."""
+    return value if isinstance(value, str | list | tuple) else [value]
+
+
+def _clock_time(value: Any) -> time:
+    if found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(value)):
+        return time(int(found[1]), int(found[2]))
+    raise ValueError(f'"{value}" is not a time of day. Write it as 08:00, on the series\' own clock')
+
+
+Levels = Annotated[tuple[float, ...], CommaSeparated, BeforeValidator(_listed), AfterValidator(check_levels)]
+ClockTimes = Annotated[
+    tuple[Annotated[time, BeforeValidator(_clock_time)], ...],
+    Field(max_length=24),
+    CommaSeparated,
+    BeforeValidator(_listed),
+    AfterValidator(lambda times: tuple(sorted(set(times)))),
+]
+
+
 class ForecastSettings(JobSettings):
     models: Annotated[tuple[str, ...], CommaSeparated, known_models(MODELS, "a forecast")] = Field(
         ("rfsrima", "blend"), min_length=1
     )
     refit_days: int = Field(REFIT_DAYS, ge=1, le=28)
+    days: int = Field(len(DAYS_AHEAD), ge=1, le=MOST_DAYS)
+    quantiles: Levels = ()
+    update_at: ClockTimes = ()
 
     @property
     def models_and_baseline(self) -> list[str]:
@@ -39,7 +65,9 @@ class ForecastSettings(JobSettings):
 
 def run(unit: Unit, history: History, settings: ForecastSettings) -> Result:
     stations, ranking = stations_of(history, unit.options)
-    night = open_night(history, unit.options, stations, settings.refit_days)
+    night = open_night(
+        history, unit.options, stations, settings.refit_days, days=settings.days, quantiles=settings.quantiles
+    )
     forecasts = night.issue_all(settings.models_and_baseline)
     result = Result(summary(forecasts))
     times = time_columns(night.intervals, unit.day + DAY)
@@ -50,26 +78,46 @@ def run(unit: Unit, history: History, settings: ForecastSettings) -> Result:
     return result
 
 
-def open_night(history: History, options: SubjectOptions, stations: list[str], refit_days: int) -> Night:
-    """The night's evidence, with models fitted through the history's cache."""
+def open_night(
+    history: History,
+    options: SubjectOptions,
+    stations: list[str],
+    refit_days: int,
+    *,
+    days: int = len(DAYS_AHEAD),
+    quantiles: Sequence[float] = (),
+    update_at: time | None = None,
+) -> Night:
+    """The night's evidence, with models fitted through the history's cache.
+
+    With `update_at`, it is the evidence of an issue at that time of the history's day, where its cut-off lies.
+    """
 
     def fitter(model: Model, situation: Situation, day: date) -> State:
         def fit(past: History) -> State:
-            forecasts = situation.reads_forecasts
+            horizon = Horizon(situation.horizon, update_at)
             try:
-                evidence = read_evidence(past, options, used, days=model.train_days, forecasts=forecasts)
+                evidence = read_evidence(
+                    past,
+                    options,
+                    used,
+                    days=model.train_days,
+                    forecasts=situation.reads_forecasts,
+                    horizon=horizon,
+                )
             except NotEnoughDataError as error:
                 return refusal(str(error))
             return train(model, evidence, situation)
 
         used = stations if situation.has_weather or situation.driver_bases else []
         # Data that is late only on some nights keeps a fit for each case.
-        name = f"{model.name}, {situation.late_days} late"
+        name = f"{model.name}, {situation.late_days} late" + (f", at {update_at:%H:%M}" if update_at else "")
         key = [STATE_VERSION, astuple(situation), used, options.calendar, options.holidays]
         return history.fitted(name, day=day, key=key, fit=fit, load=dict)
 
-    recent = read_evidence(history, options, stations, days=RECENT_DAYS)
-    return Night(recent, history.refit_day(refit_days), fitter)
+    horizon = Horizon(days, update_at, within_day=update_at is not None)
+    recent = read_evidence(history, options, stations, days=RECENT_DAYS, horizon=horizon)
+    return Night(recent, history.as_of(recent.as_of).refit_day(refit_days), fitter, quantiles)
 
 
 def summary(forecasts: Sequence[Forecast | Outlook]) -> str | None:

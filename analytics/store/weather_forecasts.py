@@ -1,6 +1,6 @@
 """Read stored weather forecasts: the coming days, and past days as they were once forecast."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 
 from analytics.store.database import Connection
 from analytics.store.readings import Intervals, fetch_intervals
@@ -34,13 +34,15 @@ def read_as_forecast(
     *,
     zone: str,
     days_ahead: int,
+    clock: time = time(),
     standing: str = STANDING_NOW,
 ) -> Intervals:
     """For each interval in [start, end), the latest forecast known `days_ahead` nights before its day in `zone`.
 
+    That is at midnight, or at the time of day `clock` after it.
     From these a model learns how far to trust a weather forecast. An interval's value does not depend on the
     period asked for, so periods can be joined.
     """
-    known = "time - %s AND ((time AT TIME ZONE %s)::date - %s::integer)::timestamp AT TIME ZONE %s"
-    parameters = [series_id, start, end, SHELF_LIFE, zone, days_ahead - 1, zone]
+    known = "time - %s AND ((time AT TIME ZONE %s)::date - %s::integer + %s::time) AT TIME ZONE %s"
+    parameters = [series_id, start, end, SHELF_LIFE, zone, days_ahead - 1, clock, zone]
     return fetch_intervals(connection, _LATEST.format(standing, known), parameters)

@@ -1,17 +1,32 @@
-"""Tomorrow's forecast, its band, and how the last two weeks' forecasts did."""
+"""Tomorrow's forecast, its band and its reasons, and how the last two weeks' forecasts did."""
 
 from datetime import timedelta
 from itertools import cycle
 from statistics import fmean
 
 from analytics.days import DAY, day_end
-from analytics.report.figures import BLUE, GREY, INK, PALETTE, Trace, axis, band, clock, figure, line
+from analytics.report.figures import (
+    AMBER,
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    RED,
+    Trace,
+    axis,
+    band,
+    clock,
+    figure,
+    line,
+    numbers,
+)
 from analytics.report.night import MOST_SERIES, Night, grouped, shown_of
 from analytics.report.parts import Block, Chart, Finding, Panel, Section, Table
 from analytics.report.words import amount, count, day_name, natural_order, number, short_day, zone_name
 from analytics.store.report import Row
 
 MISSED_COVERAGE_PCT, MISSED_SMAPE_PCT = 25, 15
+DRIVER_COLOURS = {"calendar": BLUE, "temperature": RED, "other weather": AMBER, "rest": GREY}
 
 
 def forecasts(night: Night) -> Section:
@@ -26,6 +41,7 @@ def forecasts(night: Night) -> Section:
     # The section opens on an ordinary forecast, so the misses keep their place by name.
     missed = [finding.subject for finding in section.findings[: MOST_SERIES // 3]]
     drawn = sorted(night.choose(names, MOST_SERIES, first=missed), key=natural_order)
+    section.findings += [Finding("warning", "Weather", row.message) for row in night.rows("weather_problems")]
     summary = []
     for name in drawn:
         if issued := night.rows("best_forecast", name=name):
@@ -38,7 +54,8 @@ def forecasts(night: Night) -> Section:
         section.blocks.append(Table(f"Forecasts for {day_name(night.day + DAY)}", columns, summary, note))
     if names:
         section.headline, section.detail = f"{len(names):,}", f"series, for {short_day(night.day + DAY)}"
-        section.note = shown_of(len(drawn), len(names))
+        credits = [f"{row.credit}." for row in night.rows("weather_credit")]
+        section.note = " ".join([shown_of(len(drawn), len(names)), *credits]).strip()
     return section
 
 
@@ -70,6 +87,7 @@ def _panel(night: Night, name: str, issued: list[Row]) -> tuple[Panel, list[obje
         facts["Readings in the band; aim 80 %"] = f"{coverage:.0f} %"
     if accuracy:
         blocks.append(_errors(accuracy, peak.model, peak.unit))
+    blocks += _reasons(night, name, peak.model, peak.unit)
     sizes = [peak.value, min(values), fmean(values), peak.unit, f"{peak.local_time:%H:%M}"]
     return Panel(name, facts, blocks), [name, peak.model_used, *sizes, mape, coverage]
 
@@ -102,7 +120,57 @@ def _outlook(night: Night, name: str, issued: list[Row], *, span: int) -> Chart:
         yaxis=axis(first.unit),
         shapes=[made | {"line": {"color": GREY, "width": 1, "dash": "dash"}}],
     )
-    return Chart("The last three days and the next two", drawing, first.note or "", span)
+    return Chart(
+        f"The last three days, and {count(issued[-1].days_ahead, 'day')} ahead",
+        drawing,
+        first.note or "",
+        span,
+    )
+
+
+def _reasons(night: Night, name: str, model: str, unit: str | None) -> list[Block]:
+    """The drivers, and beside them the temperature that the same model took."""
+    parts = night.rows("forecast_drivers", name=name, model=model)
+    model = parts[0].model if parts else model
+    degrees = night.rows("forecast_temperatures", name=name, model=model)
+    days = axis("Local time", tickformat="%a %H:%M", hoverformat="%a %H:%M")
+    charts: list[Block] = []
+    if drivers := grouped(parts, "driver"):
+        # The level dwarfs the others, which show what makes these days differ from it.
+        level = drivers.pop("recent level")
+        bars = [
+            {
+                "type": "bar",
+                "name": driver,
+                "x": clock(row.local_time for row in rows),
+                "y": numbers(row.value for row in rows),
+                "marker": {"color": DRIVER_COLOURS[driver]},
+            }
+            for driver, rows in drivers.items()
+            if driver == "rest" or any(row.value for row in rows)
+        ]
+        usual = line(
+            "recent level", clock(row.local_time for row in level), (row.value for row in level), INK
+        )
+        drawing = figure(
+            [usual | {"yaxis": "y2"}, *bars],
+            height=330,
+            barmode="relative",
+            xaxis=days,
+            yaxis=axis(f"Added, {unit}" if unit else "Added", domain=[0, 0.6], zeroline=True),
+            yaxis2=axis(unit, domain=[0.68, 1]),
+        )
+        note = "The forecast is the recent level plus the bars."
+        charts.append(Chart(f"What drives the forecast of {model}", drawing, note, 8 if degrees else 12))
+    if degrees:
+        times = clock(row.local_time for row in degrees)
+        trace = line("Temperature", times, (row.temperature for row in degrees), RED)
+        drawing = figure([trace], height=330, xaxis=days, yaxis=axis("°C"), showlegend=False)
+        bases = ", then ".join(dict.fromkeys(row.weather_basis for row in degrees))
+        charts.append(
+            Chart("The temperature that it used", drawing, f"Weather: {bases}.", 4 if parts else 12)
+        )
+    return charts
 
 
 def _actual(readings: list[Row]) -> Trace:
