@@ -45,6 +45,8 @@ class JobEntry:
     opt_in: whether it runs only when named or enabled.
     monthly: whether it is due on a month's last day only.
     options: the keys without a section that it reads.
+    asked_by: a setting without which it does not run.
+    ignores: the keys of its section that it does not read.
     reads_groups: whether redefining a group counts as a change of its settings.
     """
 
@@ -60,6 +62,8 @@ class JobEntry:
     monthly: bool = False
     options: tuple[str, ...] = ("weather", "calendar", "holidays", "load")
     reads_groups: bool = False
+    asked_by: str | None = None
+    ignores: tuple[str, ...] = ()
 
     def load(self) -> Any:
         """The module's `JOB`, an `analytics.engine.job.Job`."""
@@ -80,6 +84,15 @@ _ENTRIES = (
         suits=_is_power_or_price,
         issues=True,
         reads_observed_weather=True,
+        ignores=("update_at",),
+    ),
+    JobEntry(
+        "forecast-update",
+        ".forecast_update",
+        "forecast",
+        suits=_is_power_or_price,
+        reads_observed_weather=True,
+        asked_by="forecast.update_at",
     ),
     JobEntry("outlook", ".outlook", "outlook", suits=_is_load, monthly=True),
     JobEntry("wavelets", ".wavelets", "wavelets", suits=_is_fine_power, opt_in=True),

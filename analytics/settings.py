@@ -81,12 +81,30 @@ class Alerts(BaseModel):
     stale_input_days: float = Field(default=1, gt=0, le=366)
 
 
+# The choice of model looks back four weeks.
+ResultDays = Annotated[int, Field(ge=30, le=36_500)]
+
+
 class Maintenance(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     pmu_retention_days: int | None = Field(default=None, ge=1, le=36_500)
+    results_retention_days: ResultDays | None = None
+    job_retention_days: dict[str, ResultDays] = Field(default_factory=dict)
     backup_folder: Folder | None = None
     backups_kept: int = Field(default=7, ge=1)
+
+
+class OpenMeteo(BaseModel):
+    """Nothing is sent to the service without `consent`. `url` stands for all its addresses."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    consent: bool = False
+    url: Annotated[SecretStr, AfterValidator(_check_web_address)] | None = None
+    api_key: SecretStr | None = None
+    share_km: float = Field(default=10, ge=1, le=500)
+    history_years: int = Field(default=3, ge=0, le=30)
 
 
 class Settings(BaseSettings):
@@ -105,6 +123,7 @@ class Settings(BaseSettings):
     schedule: Schedule = Field(default_factory=Schedule)
     alerts: Alerts = Field(default_factory=Alerts)
     maintenance: Maintenance = Field(default_factory=Maintenance)
+    open_meteo: OpenMeteo = Field(default_factory=OpenMeteo)
     # Site-wide values of the keys that `gridnight set` takes, such as "forecast.models".
     subject_defaults: dict[str, Any] = Field(default_factory=dict)
 
@@ -170,7 +189,7 @@ def _subject_defaults_in_environment() -> dict[str, str]:
     found = {}
     for variable, value in os.environ.items():
         section, separator, key = variable.removeprefix(_PREFIX).lower().partition("__")
-        is_subject_key = separator or section in ("weather", "calendar", "holidays")
+        is_subject_key = separator or section in ("weather", "calendar", "holidays", "location")
         if variable.startswith(_PREFIX) and is_subject_key and section not in Settings.model_fields:
             found[f"{section}.{key}" if key else section] = value
     return found

@@ -74,7 +74,15 @@ def open_site() -> tuple[Settings, Database]:
         parts = {"host": found.host, "port": found.port, "user": found.login, "password": found.password}
         url = url_from_parts(dbname=found.schema, **parts, extra=found.extra_dejson)
         settings = settings.model_copy(update={"database_url": SecretStr(url)})
-    for secret in filter(None, (settings.database_url, settings.alerts.webhook_url, *settings.alerts.urls)):
+    for secret in filter(
+        None,
+        (
+            settings.database_url,
+            settings.alerts.webhook_url,
+            *settings.alerts.urls,
+            settings.open_meteo.api_key,
+        ),
+    ):
         mask_secret(secret.get_secret_value())
     return settings, open_database(settings)
 

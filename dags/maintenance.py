@@ -1,4 +1,4 @@
-"""Drops old raw PMU samples and makes a backup, each if its setting asks for it, and sends unsent alerts."""
+"""Drops old PMU samples and results and makes a backup, each if its setting asks for it, and sends unsent alerts."""
 
 from airflow.sdk import DAG, CronTriggerTimetable, task
 from gridnight_tasks import DAG_OPTIONS, SETTINGS, finish, open_site

@@ -1,4 +1,4 @@
-"""Loads the drop folder, checks quality, runs every job that is due, and writes the morning report."""
+"""Loads the drop folder and the weather, checks quality, runs every job that is due, and writes the morning report."""
 
 from airflow.sdk import DAG, task
 from gridnight_tasks import (
@@ -14,6 +14,16 @@ from gridnight_tasks import (
 )
 
 from analytics.operations.nights import nightly_stages
+
+
+@task
+def load_weather() -> None:
+    """What the service does not give becomes an alert, and the night goes on with what there is."""
+    from analytics.weather.fetch import fetch_weather
+
+    settings, database = open_site()
+    if settings.open_meteo.consent and this_night().mode != "backfill":
+        fetch_weather(database, settings)
 
 
 @task
@@ -34,5 +44,5 @@ with DAG(
     params=day_parameter("The local day of a manual run. Empty: each subject's yesterday."),
     **DAG_OPTIONS,
 ) as dag:
-    stages = run_stages(nightly_stages(), after=wait_for_hour() >> load_files())
+    stages = run_stages(nightly_stages(), after=wait_for_hour() >> load_files() >> load_weather())
     stages >> write_report() >> finish(judge_inputs=True)

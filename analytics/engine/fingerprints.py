@@ -38,7 +38,8 @@ def fingerprints(
 ) -> tuple[str, str]:
     """The fingerprint, and the one that release 0.1.0 stored for these settings, which went by their spelling."""
     values = {**defaults, **subject.settings}
-    own = {key: value for key, value in section_of(entry.section, values).items() if key != "enabled"}
+    unread = ("enabled", *entry.ignores)
+    own = {key: value for key, value in section_of(entry.section, values).items() if key not in unread}
     shared = {key: values[key] for key in OPTION_KEYS[subject.kind] if key in values and key in entry.options}
     spelling = json.dumps([own, shared], default=str) if own or shared else "[{}, {}]"
     return _fingerprints(entry, spelling, observed_weather and entry.reads_observed_weather)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any, TypeVar
 
@@ -78,6 +78,12 @@ class History:
         theirs.inputs = self.inputs
         return theirs
 
+    def until(self, moment: datetime) -> "History":
+        """What was known at an earlier moment of this day. Its reads count as this unit's."""
+        earlier = self.as_of(self.day)
+        earlier.cutoff = min(self.cutoff, moment)
+        return earlier
+
     def find(self, name: str) -> Subject:
         subject = self._source.subject(name)
         if subject is None:
@@ -123,12 +129,14 @@ class History:
         intervals = intervals[intervals.ends <= to_datetime64(end)]
         return to_readings(intervals, weather.timezone, start, end) if len(intervals) else None
 
-    def weather_as_forecast(self, series: str, *, days: int, days_ahead: int) -> Readings | None:
-        """The last `days` days, each as it was forecast `days_ahead` nights before, or None."""
+    def weather_as_forecast(
+        self, series: str, *, days: int, days_ahead: int, clock: time = time()
+    ) -> Readings | None:
+        """The last `days` days, each as it was forecast `days_ahead` nights before, by `clock`, or None."""
         weather, start = self.find(series), self._start_of_last(days)
         self._note_forecasts(weather, start)
         intervals = self._source.weather_as_forecast(
-            weather, start, self.cutoff, zone=self.subject.timezone, days_ahead=days_ahead
+            weather, start, self.cutoff, zone=self.subject.timezone, days_ahead=days_ahead, clock=clock
         )
         return to_readings(intervals, weather.timezone, start, self.cutoff) if len(intervals) else None
 

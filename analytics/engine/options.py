@@ -14,6 +14,7 @@ from pydantic import (
     field_validator,
 )
 
+from analytics.locations import parse_location
 from analytics.subjects import WEATHER_KINDS, Subject, can_be_added
 
 
@@ -76,6 +77,7 @@ class SubjectOptions(_Checked):
     rating: Annotated[float, Field(gt=0)] | None = None
     peers: str | None = None
     metered_by: str | None = None
+    location: Annotated[tuple[float, float], BeforeValidator(parse_location)] | None = None
 
     @field_validator("peers")
     @classmethod
@@ -123,7 +125,7 @@ class SubjectOptions(_Checked):
 
 
 OPTION_KEYS = {
-    "series": ("weather", "calendar", "holidays", "rating", "peers", "metered_by"),
+    "series": ("weather", "calendar", "holidays", "rating", "peers", "metered_by", "location"),
     "pmu": (),
     "network": ("load",),
 }

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -109,7 +109,14 @@ class Source:
         return self._coming(station.id, start, end, standing=self.standing)
 
     def weather_as_forecast(
-        self, station: Subject, start: datetime, end: datetime, *, zone: str, days_ahead: int
+        self,
+        station: Subject,
+        start: datetime,
+        end: datetime,
+        *,
+        zone: str,
+        days_ahead: int,
+        clock: time = time(),
     ) -> Intervals:
         read = partial(
             read_as_forecast,
@@ -117,9 +124,10 @@ class Source:
             station.id,
             zone=zone,
             days_ahead=days_ahead,
+            clock=clock,
             standing=self.standing,
         )
-        return self._stretch((station.id, zone, days_ahead), read, start, end)
+        return self._stretch((station.id, zone, days_ahead, clock), read, start, end)
 
     def load_fit(self, identity: models.Identity) -> tuple[bytes, Inputs] | None:
         return models.load_model(self.connection, identity)

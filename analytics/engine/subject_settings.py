@@ -108,6 +108,8 @@ def is_enabled(entry: JobEntry, subject: Subject, defaults: Values, *, named: bo
     """Whether a job runs on a subject. `named` says that the caller asked for the job by name."""
     if subject.kind != entry.subject:
         return False
+    if entry.asked_by and not subject.settings.get(entry.asked_by, defaults.get(entry.asked_by)):
+        return False
     key = f"{entry.section}.enabled"
     if key in subject.settings:
         return _BOOLEAN.validate_python(subject.settings[key])

@@ -74,9 +74,12 @@ def _with_each_receiver(settings: Settings, send: Callable[[Receiver], None]) ->
         raise WebhookError(" ".join(refusals))
 
 
+_FREQUENT_DAGS = ("gridnight_intraday", "gridnight_forecast_update", "gridnight_weather")
+
+
 def failed_run(dag: str, run: str, cause: str, day: date | None = None) -> Alert:
     """Intraday steps that fail all day long are one incident."""
-    incident = datetime.now(UTC).date() if dag == "gridnight_intraday" else run
+    incident = datetime.now(UTC).date() if dag in _FREQUENT_DAGS else run
     return Alert(
         f"failed_run:{dag}:{incident}", "failed_run", None, day, f"{dag}, run {run}, failed: {cause}"
     )

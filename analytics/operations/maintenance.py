@@ -1,21 +1,51 @@
 """Daily care: retention, and a rotating backup."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from analytics.days import DAY, last_ended_day
+from analytics.errors import UsageError
+from analytics.registry import JOBS, select_jobs
 from analytics.settings import Settings
 from analytics.store.backup import write_backup
 from analytics.store.database import Database
+from analytics.store.result_retention import drop_results
 from analytics.store.retention import drop_screened_days
 
 
 def apply_retention(database: Database, settings: Settings) -> str:
+    # Samples first, since they go only where a result stands for them.
+    return f"{_drop_samples(database, settings)} {_drop_results(database, settings)}"
+
+
+def _first_kept(settings: Settings, days: int) -> date:
+    return last_ended_day(datetime.now(UTC), settings.schedule_zone) - DAY * (days - 1)
+
+
+def _drop_samples(database: Database, settings: Settings) -> str:
     if (days := settings.maintenance.pmu_retention_days) is None:
-        return "Retention is off: every PMU sample is kept."
-    first_kept = last_ended_day(datetime.now(UTC), settings.schedule_zone) - DAY * (days - 1)
+        return "Every PMU sample is kept."
+    first_kept = _first_kept(settings, days)
     with database.connect() as connection:
         dropped = drop_screened_days(connection, first_kept)
     return f"Dropped the raw samples of {dropped:,} PMU-days before {first_kept}."
+
+
+def _drop_results(database: Database, settings: Settings) -> str:
+    by_job, others = settings.maintenance.job_retention_days, settings.maintenance.results_retention_days
+    if not by_job and not others:
+        return "Every result is kept."
+    try:
+        select_jobs(list(by_job))
+    except UsageError as error:
+        raise UsageError(f"maintenance.job_retention_days: {error}") from None
+    dropped = 0
+    with database.connect() as connection:
+        for entry in JOBS.values():
+            if days := by_job.get(entry.name, others):
+                job = entry.load()
+                tables = [*job.tables, *(f"replaced_{table}" for table in job.archived)]
+                dropped += drop_results(connection, entry.name, tables, _first_kept(settings, days))
+    return f"Dropped {dropped:,} old units with their results."
 
 
 def rotate_backups(database: Database, settings: Settings) -> str:

@@ -115,7 +115,15 @@ def test_a_really_scheduled_run_fills_the_views_as_the_command_line_does(airflow
     for view in ("forecasts", "load_clusters", "pmu_clusters", "pseudo_pmu_voltages"):
         assert airflow.site.value(f"SELECT count(*) FROM bi.{view} WHERE {last_night}") > 0
     order = [name for name in airflow.tasks(run).task_id.unique() if not name.startswith("plan")]
-    assert order == ["wait_for_hour", "load_files", "analyses", "pseudo_pmu", "write_report", "finish"]
+    assert order == [
+        "wait_for_hour",
+        "load_files",
+        "load_weather",
+        "analyses",
+        "pseudo_pmu",
+        "write_report",
+        "finish",
+    ]
     first_jobs = """
         SELECT DISTINCT ON (subject) job FROM bi.job_runs WHERE day = %s AND subject_kind = 'series'
         ORDER BY subject, started_at
