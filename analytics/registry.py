@@ -34,6 +34,18 @@ def _is_fine_power(subject: Subject) -> bool:
     )
 
 
+def _has_rating(subject: Subject) -> bool:
+    return _is_power(subject) and "rating" in subject.settings
+
+
+def _is_group_of_power(subject: Subject) -> bool:
+    return _is_power(subject) and subject.is_group
+
+
+def _leads_totals(subject: Subject) -> bool:
+    return subject.leads_totals
+
+
 @dataclass(frozen=True)
 class JobEntry:
     """What the runner knows of a job without importing it.
@@ -99,6 +111,20 @@ _ENTRIES = (
     JobEntry("intraday", ".intraday", "intraday", suits=_is_fine_power, opt_in=True),
     JobEntry("pmu-clusters", ".pmu_clusters", "tiers", subject="pmu"),
     JobEntry("pmu-dynamics", ".pmu_dynamics", "dynamics", subject="pmu"),
+    JobEntry(
+        "overloads", ".overloads", "overloads", suits=_has_rating, needs=("forecast",), options=("rating",)
+    ),
+    JobEntry("sums", ".totals.sums", "sums", suits=_is_group_of_power, needs=("forecast",), options=()),
+    JobEntry(
+        "coherent",
+        ".totals.coherent",
+        "coherent",
+        suits=_leads_totals,
+        needs=("forecast", "sums"),
+        issues=True,
+        options=(),
+        reads_groups=True,
+    ),
     JobEntry("pseudo-pmu", ".pseudo_pmu.job", "grid", subject="network", needs=("forecast",)),
 )
 JOBS = {entry.name: entry for entry in _ENTRIES}

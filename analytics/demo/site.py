@@ -10,8 +10,10 @@ from pypower.case30 import case30
 from analytics.days import day_start
 from analytics.demo import gefcom
 from analytics.engine.runner import Progress, Runner, Summary
-from analytics.engine.subject_settings import set_subject
+from analytics.engine.subject_settings import set_subject, set_subjects
 from analytics.errors import GridnightError
+from analytics.fleet.groups import Members, define_group
+from analytics.fleet.register import load_register
 from analytics.ingest.network.load import load_network
 from analytics.ingest.pmu.load import load_pmu_file
 from analytics.ingest.pmu.options import PmuOptions
@@ -27,7 +29,8 @@ from analytics.store.subjects import list_subjects
 FIRST_DAY, LAST_DAY = date(2008, 5, 25), date(2008, 5, 31)
 ZONES = [f"zone_{number}" for number in range(1, 21)]
 STATIONS = [f"station_{number}" for number in range(1, 12)]
-PMU, NETWORK = "simulated_pmu", "ieee_30"
+PMU, NETWORK, TOTAL = "simulated_pmu", "ieee_30", "all_zones"
+MADE_UP_RATINGS_KW = {"zone_1": 27_000, "zone_2": 240_000, "zone_18": 330_000, TOTAL: 2_600_000}
 
 # GEFCom2012 names no zone, and has 24 hours on every day.
 _CLOCK = "Etc/GMT+5"
@@ -49,21 +52,27 @@ def fill(
     set_subject(
         database, NETWORK, {"load": ZONES[0], "grid.base_load": "28000", "grid.contingencies": "true"}
     )
-    for zone in ZONES:
-        set_subject(database, zone, {"weather": "auto", "calendar": "US"})
+    log.info("Summing the zones as %s, and giving some made-up ratings", TOTAL)
+    define_group(database, TOTAL, Members(ZONES))
+    set_subjects(database, [*ZONES, TOTAL], {}, {"weather": "auto", "calendar": "US"})
+    _load_ratings(database)
 
     log.info("Running %s to %s", FIRST_DAY, LAST_DAY)
     runner = Runner(database, workers=workers, progress=progress or Progress())
     # The data set has no weather forecasts, so the temperatures that came stand in for them.
     return runner.backfill(
-        first=FIRST_DAY, last=LAST_DAY, only=[*ZONES, *STATIONS, PMU, NETWORK], observed_weather=True
+        first=FIRST_DAY, last=LAST_DAY, only=[*ZONES, TOTAL, *STATIONS, PMU, NETWORK], observed_weather=True
     )
 
 
 def _check_names_are_free(database: Database) -> None:
     with database.connect() as connection:
-        for subject in list_subjects(connection, names=[*ZONES, *STATIONS, PMU, NETWORK]):
-            if not any(source.startswith(_SOURCE) for source in sources_of(connection, subject.id)):
+        found = list_subjects(connection, names=[*ZONES, TOTAL, *STATIONS, PMU, NETWORK])
+        for subject in found:
+            sums_the_zones = subject.is_group and any(own.name == ZONES[0] for own in found)
+            if not sums_the_zones and not any(
+                own.startswith(_SOURCE) for own in sources_of(connection, subject.id)
+            ):
                 raise GridnightError(
                     f'This database has your own "{subject.name}", and the demo would write into it. '
                     "Give the demo its own: unset GRIDNIGHT_DATABASE_URL, and set GRIDNIGHT_HOME to a new folder."
@@ -80,6 +89,14 @@ def _load_series(database: Database, cache: Path, folder: Path) -> None:
         (gefcom.TEMPERATURES, SeriesOptions(name="station", kind="temperature", unit="F", tz=_CLOCK)),
     ):
         load_series(database, folder / name, options, source=f"{_SOURCE}GEFCom2012 {name}")
+
+
+def _load_ratings(database: Database) -> None:
+    rows = (f"{name},{rating},made up for the demo\n" for name, rating in MADE_UP_RATINGS_KW.items())
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "made-up ratings.csv"
+        file.write_text("series,rating,rating_source\n" + "".join(rows), "utf-8")
+        load_register(database, file)
 
 
 def _load_pmu(database: Database, folder: Path) -> None:

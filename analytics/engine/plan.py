@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 
 from analytics.days import DAY, days_between, last_ended_day
 from analytics.engine.fingerprints import fingerprints
-from analytics.engine.subject_settings import is_enabled
+from analytics.engine.subject_settings import is_enabled, is_turned_off
 from analytics.engine.tasks import RunContext, Step, Task
 from analytics.registry import JobEntry
 from analytics.store.database import Connection
@@ -84,14 +84,17 @@ def _steps(
 ) -> Iterator[Step]:
     first, last = request.period(subject)
 
-    def runs_on(day: date, *, named: bool) -> bool:
-        return subject.in_service(day) and is_enabled(job, subject.on(day), context.defaults, named=named)
+    def runs_on(day: date) -> bool:
+        return subject.in_service(day) and is_enabled(
+            job, subject.on(day), context.defaults, named=request.named
+        )
 
     days = [day for day in days_between(first, last) if job.is_due(day)] or [last] * request.named
-    due = [day for day in days if runs_on(day, named=request.named)]
-    # What once ran by name is mended too, although it is not due.
+    due = [day for day in days if runs_on(day)]
+    # What once ran is mended too, although it is not due, or no longer suits the subject.
     for day in sorted({day for day, state in states.items() if state.status == "stale"} - set(due)):
-        if context.until is None and first - request.look_back <= day <= last and runs_on(day, named=True):
+        is_off = not subject.in_service(day) or is_turned_off(job, subject.on(day))
+        if context.until is None and first - request.look_back <= day <= last and not is_off:
             yield Step(job, day)
     ended = last_ended_day(request.now, subject.timezone) if due else last
     for day in due:

@@ -116,6 +116,11 @@ def is_enabled(entry: JobEntry, subject: Subject, defaults: Values, *, named: bo
     return entry.suits(subject) and (named or _BOOLEAN.validate_python(defaults.get(key, not entry.opt_in)))
 
 
+def is_turned_off(entry: JobEntry, subject: Subject) -> bool:
+    """Whether the subject's own settings forbid the job."""
+    return not _BOOLEAN.validate_python(subject.settings.get(f"{entry.section}.enabled", True))
+
+
 def _models(kind: str | None) -> dict[str, JobEntry]:
     return {entry.section: entry for entry in JOBS.values() if kind in (None, entry.subject)}
 

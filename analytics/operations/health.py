@@ -108,7 +108,7 @@ def _nights(connection: Connection, settings: Settings, night: date) -> list[tup
 def stale_inputs(connection: Connection, settings: Settings, night: date) -> list[StaleInput]:
     ends, stale = input_ends(connection), []
     for subject, day in _nights(connection, settings, night):
-        if subject.id in ends:
+        if subject.id in ends and subject.in_service(day) and not subject.is_group:
             behind = day_end(day, subject.timezone) - ends[subject.id]
             if behind >= DAY * settings.alerts.stale_input_days:
                 days, retired = round(behind / DAY, 1), behind > RETIRED_AFTER

@@ -119,7 +119,10 @@ def missed_days(
             ran, failed = found
             done = set(ran) - {day for day in failed if with_failed and day > night - RETRY_FAILED}
             first = max(ran[0], night - DAY * (settings.schedule.catch_up_days - 1))
-            if days := [day for day in days_between(first, night) if day not in done and job.is_due(day)]:
+            due = (day for day in days_between(first, night) if job.is_due(day) and subject.in_service(day))
+            if days := [
+                day for day in due if day not in done and _enabled([job.name], subject.on(day), settings)
+            ]:
                 yield subject, job.name, days
 
 

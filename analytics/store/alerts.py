@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import astuple, dataclass
 from datetime import date
 
-from analytics.store import pmu_alerts
+from analytics.store import fleet_report, pmu_alerts
 from analytics.store.database import Connection
 
 
@@ -20,6 +20,7 @@ class Alert:
 
 # Each gives key, kind, subject, day and message for the days from %(since)s on.
 _SOURCES = (
+    *fleet_report.ALERTS,
     *pmu_alerts.SOURCES,
     """
     SELECT concat_ws(':', 'failed_unit', job, subject, day), 'failed_unit', subject, day,

@@ -90,24 +90,25 @@ def _add_groups() -> None:
 
 def _add_results() -> None:
     op.execute("""
-        -- The plain sum of a group's meters' forecasts. An array has one value for each interval from `start`.
+        -- The plain sum of a group's meters' forecasts, on the grid of its own.
         CREATE TABLE summed_forecasts (
             subject_id integer NOT NULL,
             as_of date NOT NULL,
-            start timestamptz NOT NULL,
-            seconds integer NOT NULL,
+            days_ahead smallint NOT NULL,
             is_regrouped boolean NOT NULL,
             value double precision[] NOT NULL,
-            PRIMARY KEY (subject_id, as_of)
+            PRIMARY KEY (subject_id, as_of, days_ahead)
         );
 
         -- One unit makes the rows of all series_id in its time zone.
+        -- An array has a value for each interval from `start`.
         CREATE TABLE coherent_forecasts (
             subject_id integer NOT NULL,
             as_of date NOT NULL,
             start timestamptz NOT NULL,
             series_id integer NOT NULL,
             seconds integer NOT NULL,
+            days_ahead smallint NOT NULL,
             weather_basis text NOT NULL,
             value double precision[] NOT NULL,
             below real[] NOT NULL,

@@ -1,0 +1,1 @@
+"""The jobs that make the forecasts of groups and of their members add up."""

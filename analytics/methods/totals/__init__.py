@@ -1,0 +1,1 @@
+"""Forecasts of groups that add up."""
