@@ -14,6 +14,7 @@ from analytics.engine import fingerprints, history, source
 from analytics.jobs import forecast
 from analytics.store import commit, inputs
 from benchmarks.scratch import scratch_server
+from tests.engine.fleet_machine import FleetMachine
 from tests.engine.ledger_machine import LedgerMachine
 
 _CHANGED_SINCE, _TAKE_MARK = inputs.Inputs.changed_since, inputs.take_mark
@@ -40,14 +41,14 @@ FAULTS = {
 }
 
 
-def first_failure(scratch, examples):
+def first_failure(scratch, examples, kind):
     """The number of the first example that fails, or None."""
     tried = 0
 
     def machine():
         nonlocal tried
         tried += 1
-        return LedgerMachine(scratch.site)
+        return kind(scratch.site)
 
     chosen = settings(
         derandomize=True,
@@ -70,13 +71,17 @@ def first_failure(scratch, examples):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--examples", type=int, default=60)
-    examples = parser.parse_args().examples
+    parser.add_argument("--only", help="part of one line's name, such as 'no fault'")
+    arguments = parser.parse_args()
+    examples = arguments.examples
     with scratch_server() as scratch:
         for name, patches in {**FAULTS, "no fault": []}.items():
+            if arguments.only and arguments.only not in name:
+                continue
             with ExitStack() as stack:
                 for owner, attribute, value in patches:
                     stack.enter_context(mock.patch.object(owner, attribute, value))
-                failure = first_failure(scratch, examples)
+                failure = first_failure(scratch, examples, LedgerMachine if patches else FleetMachine)
             print(
                 f"{name}: {f'caught in example {failure}' if failure else f'{examples} examples pass'}",
                 flush=True,

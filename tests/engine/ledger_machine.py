@@ -44,6 +44,7 @@ class Truth:
     meanings: dict = field(default_factory=dict)
     issues: dict = field(default_factory=dict)
     replaced: list = field(default_factory=list)
+    fleet: object = None
 
     def readings(self, name):
         final = replace(SIMULATED[name], values=np.full(len(SIMULATED[name]), np.nan))
@@ -84,6 +85,8 @@ _FORECAST = "md5(string_agg(concat_ws(' ', model, time, value, p10, p90), '' ORD
 
 class LedgerMachine(RuleBasedStateMachine):
     """`new_site` makes an empty site."""
+
+    jobs = RUN_JOBS
 
     def __init__(self, new_site):
         super().__init__()
@@ -148,7 +151,7 @@ class LedgerMachine(RuleBasedStateMachine):
 
     @rule(day=DAYS, force=st.booleans())
     def run(self, day, force):
-        assert not self.runner().run(RUN_JOBS, day=day, force=force).failed
+        assert not self.runner().run(self.jobs, day=day, force=force).failed
         issue = self.truth.issues.get(day)
         if issue and (force or issue[0] != self.meaning()):
             self.truth.replaced.append((day, self.truth.issues.pop(day)[1]))
@@ -160,7 +163,7 @@ class LedgerMachine(RuleBasedStateMachine):
 
     @rule(force=st.booleans())
     def backfill(self, force):
-        assert not self.runner().backfill(RUN_JOBS, first=FIRST, last=LAST, force=force).failed
+        assert not self.runner().backfill(self.jobs, first=FIRST, last=LAST, force=force).failed
         while force and self.truth.issues:
             day, (_, forecast) = self.truth.issues.popitem()
             self.truth.replaced.append((day, forecast))
@@ -216,7 +219,9 @@ class LedgerMachine(RuleBasedStateMachine):
 
     def fresh_site(self):
         fresh = self.empty_site()
-        for (name,) in self.site.rows("SELECT series FROM bi.series"):
+        for (name,) in self.site.rows(
+            "SELECT series FROM bi.series WHERE series = ANY (%s)", list(SIMULATED)
+        ):
             if self.truth.has(name):
                 fresh.add_series(name, self.truth.readings(name), kind=KINDS.get(name, "load"))
             else:  # an undo leaves a series that a run has read
@@ -232,21 +237,25 @@ class LedgerMachine(RuleBasedStateMachine):
         # A run of nothing, so that the ledger hears of the site's settings.
         self.runner().backfill(["pmu-clusters"], first=FIRST, last=FIRST)
         claimed = results(self.site)
-        counts = self.runner().backfill(RUN_JOBS, first=FIRST, last=LAST).counts
+        counts = self.runner().backfill(self.jobs, first=FIRST, last=LAST).counts
         assert not counts["stale"] + counts["failed"]
         mended = results(self.site)
         assert {unit["status"] for unit in mended.values()} <= {"ok", "skipped"}
 
         fresh = self.fresh_site()
-        self.runner(fresh).backfill(RUN_JOBS, first=FIRST, last=LAST)
+        self.runner(fresh).backfill(self.jobs, first=FIRST, last=LAST)
         expected = results(fresh)
+        issued = {day for (day,) in self.site.rows("SELECT day FROM bi.job_runs WHERE issued")}
         for key in mended.keys() | expected.keys():
             job, _, day = key
-            if JOBS[job].issues or JOBS[job].needs:
-                if day in self.truth.issues:
-                    continue
-                if JOBS[job].needs:
-                    claimed.pop(key, None)  # it turns stale only when the forecast is mended
+            if (JOBS[job].issues or JOBS[job].needs) and day in issued:
+                continue
+            if job == "coherent" and issued and min(issued) < day:
+                continue  # it learns from the forecasts of earlier nights
+            if key not in expected and mended[key].keys() == {"status", "message"}:
+                assert job == "overloads", key  # it ran while there was a rating
+                continue
             assert mended.get(key) == expected.get(key), key
-            if key in claimed and claimed[key]["status"] != "stale":
+            # One that reads results turns stale only when those are mended.
+            if key in claimed and claimed[key]["status"] != "stale" and not JOBS[job].needs:
                 assert claimed[key] == expected[key], f"{key} claimed to be current"
