@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 
 from analytics.engine.source import Source
+from analytics.errors import UsageError
 from analytics.store import models
 from analytics.store.arrivals import arrived_between, read_intervals_at, standing_at
 from analytics.store.database import Connection
@@ -28,6 +29,13 @@ class PastSource(Source):
                 for name, fit in earlier.fits.items()
                 if not arrived_between(connection, fit.inputs, earlier.known_at, known_at)
             }
+
+    def intervals(self, series: Subject, start: datetime, end: datetime) -> Intervals:
+        if series.is_group:
+            raise UsageError(
+                f"{series.name} is a group, whose earlier sums are not kept. Leave out --as-known."
+            )
+        return super().intervals(series, start, end)
 
     def read_intervals(self, series_id: int, start: datetime, end: datetime) -> Intervals:
         return read_intervals_at(self.connection, series_id, start, end, standing=self.standing)

@@ -8,6 +8,7 @@ from functools import partial
 
 from analytics.engine.fingerprints import changing_settings
 from analytics.errors import UsageError
+from analytics.fleet.generators import named_outright
 from analytics.fleet.groups import regroup
 from analytics.fleet.references import NAMING_KEYS, SINGLE_NAMES, with_name_replaced
 from analytics.registry import JOBS
@@ -68,6 +69,11 @@ def _follow(connection: Connection, old: str, new: str | None, *, same_meaning: 
         raise UsageError(f'Settings list "{old}" among others, so its new name cannot have a comma.')
     with changing_settings(connection, [subject for subject, *_ in references], keep_issues=same_meaning):
         rewrite_settings(connection, references)
+    if new and (networks := list(named_outright(connection, old, new))):
+        if "," in new or "*" in new:
+            raise UsageError(f'A generator follows "{old}", so its new name cannot have a comma or a star.')
+        with changing_settings(connection, [network for network, *_ in networks]):
+            rewrite_settings(connection, networks)
 
 
 def rename(database: Database, old: str, new: str) -> None:

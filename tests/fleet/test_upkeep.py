@@ -201,3 +201,16 @@ def test_an_excluded_period_stays_but_is_neither_learnt_nor_scored(fleet, new_si
     fleet.cli("ingest", "undo", said.split()[-1])
     fleet.backfill("forecast", **period)
     assert fleet.rows(results) == before
+
+
+def test_a_generator_keeps_its_series_when_a_pattern_no_longer_finds_it(site):
+    load_network(site.database, "grid", case9(), source="PYPOWER case9")
+    first, second = "2", "3"
+    for name in (first, second):
+        site.add_series(f"gen_{name}", flat(50), kind="generation", unit="MW")
+    site.set("grid", "grid.generators=gen_*")
+    upkeep.rename(site.database, f"gen_{first}", "north")
+    assert site.set("grid")["grid.generators"] == f"gen_*,{first}:north"
+    upkeep.rename(site.database, f"gen_{second}", "south")
+    upkeep.rename(site.database, "north", "hill")
+    assert site.set("grid")["grid.generators"] == f"{first}:hill,{second}:south"

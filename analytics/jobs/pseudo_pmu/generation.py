@@ -94,7 +94,7 @@ def _plan(history: History, series: Subject, key: str, model: str | None) -> _Pl
     """For tomorrow, a schedule that was issued by the cut-off comes before Gridnight's forecast."""
     size, today, basis = require_size_in_mw(series, key), None, None
     with suppress(NotEnoughDataError):
-        today = history.readings(series.name, days=1)
+        today = history.readings(series.name, days=1, as_reported=True)
     tomorrow = history.weather_forecast(series.name, days_ahead=1)
     if tomorrow is None and (
         forecast := forecast_of(history, series, model) or (model and forecast_of(history, series, None))

@@ -63,7 +63,11 @@ def read_patterns(
 
     zone, notes = unit.subject.timezone, []
     start, tomorrow_end = day_end(unit.day - DAY, zone), day_end(unit.day + DAY, zone)
-    today = {name: year.between(start, history.cutoff) for name, year in years.items()}
+    # What flowed is studied, even where it is estimated or excluded from training.
+    reported = (history.readings(name, days=PEAK_WINDOW_DAYS, as_reported=True) for name in followers)
+    today = {
+        name: year.between(start, history.cutoff) for name, year in zip(followers, reported, strict=True)
+    }
     patterns = {"actual": pattern(today, history.cutoff)}
     shown_peaks = dict(peaks) if len(patterns["actual"].times) else peaks
     if gap_seconds := (history.cutoff - start).total_seconds() - patterns["actual"].seconds.sum():
