@@ -19,7 +19,8 @@ BEGIN
     -- UPDATE and DELETE only earn the loader a message that says what to do instead.
     GRANT INSERT, SELECT, UPDATE, DELETE ON load.readings TO gridnight_loader;
     GRANT EXECUTE ON PROCEDURE record_changes TO gridnight_loader;
-    GRANT SELECT ON alembic_version, applied_sql, job_runs, network_timeline, groups, register TO gridnight_loader;
+    GRANT SELECT ON alembic_version, applied_sql, job_runs, network_timeline, groups, register, excluded_spans
+        TO gridnight_loader;
     GRANT SELECT, INSERT ON
         changes, refused_rows, replaced_readings, pmu_replaced_blocks, network_versions, network_buses, network_branches,
         network_lists
