@@ -91,6 +91,8 @@ class Maintenance(BaseModel):
     pmu_retention_days: int | None = Field(default=None, ge=1, le=36_500)
     results_retention_days: ResultDays | None = None
     job_retention_days: dict[str, ResultDays] = Field(default_factory=dict)
+    compress: bool = True
+    compress_after_days: int = Field(default=30, ge=0, le=36_500)
     backup_folder: Folder | None = None
     backups_kept: int = Field(default=7, ge=1)
 

@@ -1,4 +1,4 @@
-"""Drops old PMU samples and results and makes a backup, each if its setting asks for it, and sends unsent alerts."""
+"""Drops old samples and results, compresses old readings and makes a backup, as the settings say. Sends alerts."""
 
 from airflow.sdk import DAG, CronTriggerTimetable, task
 from gridnight_tasks import DAG_OPTIONS, SETTINGS, finish, open_site
@@ -6,10 +6,13 @@ from gridnight_tasks import DAG_OPTIONS, SETTINGS, finish, open_site
 
 @task
 def retention() -> str:
-    from analytics.operations.maintenance import apply_retention
+    from analytics.operations.maintenance import apply_retention, compress_old_readings
 
     settings, database = open_site()
-    return apply_retention(database, settings)
+    dropped = apply_retention(database, settings)
+    return (
+        f"{dropped} {compress_old_readings(database, settings)}" if settings.maintenance.compress else dropped
+    )
 
 
 @task

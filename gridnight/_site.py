@@ -92,6 +92,8 @@ class Site:
             tz: The zone of times that have none, and of a new series' days.
             options: The command's other flags, with _ for -, such as kind="temperature" or stamps="end".
         """
+        if name is None and isinstance(data, pd.Series) and data.name is not None:
+            name = str(data.name)
         stated = SeriesOptions.checked("", {"name": name, "unit": unit, "tz": tz, **options})
         source = data if isinstance(data, pd.DataFrame | pd.Series) else Path(data).expanduser()
         try:

@@ -1,4 +1,4 @@
-"""Daily care: retention, and a rotating backup."""
+"""Daily care: retention, compression, and a rotating backup."""
 
 from datetime import UTC, date, datetime
 
@@ -7,6 +7,7 @@ from analytics.errors import UsageError
 from analytics.registry import JOBS, select_jobs
 from analytics.settings import Settings
 from analytics.store.backup import write_backup
+from analytics.store.compression import can_compress, compress_readings
 from analytics.store.database import Database
 from analytics.store.result_retention import drop_results
 from analytics.store.retention import drop_screened_days
@@ -46,6 +47,18 @@ def _drop_results(database: Database, settings: Settings) -> str:
                 tables = [*job.tables, *(f"replaced_{table}" for table in job.archived)]
                 dropped += drop_results(connection, entry.name, tables, _first_kept(settings, days))
     return f"Dropped {dropped:,} old units with their results."
+
+
+def compress_old_readings(database: Database, settings: Settings) -> str:
+    days = settings.maintenance.compress_after_days
+    with database.connect() as connection:
+        if not can_compress(connection):
+            return "Nothing was compressed: that needs TimescaleDB's community edition, and this is the Apache one."
+        done = compress_readings(connection, days)
+    return (
+        f"Chunks of readings that ended over {days} days ago, and are compressed: {done.chunks}. "
+        f"Readings took {done.bytes_before / 1e6:,.1f} MB, and now take {done.bytes_after / 1e6:,.1f}."
+    )
 
 
 def rotate_backups(database: Database, settings: Settings) -> str:

@@ -71,8 +71,8 @@ def nightly_stages() -> dict[str, list[str]]:
 
     `quality` has no task of its own, which would read every series twice. On each subject it still runs first.
     """
-    first, *later = ([job.name for job in stage] for stage in stages(list(JOBS.values())))
-    return {"analyses": first} | {"_".join(names).replace("-", "_"): names for names in later}
+    jobs = ([job.name for job in stage] for stage in stages(list(JOBS.values())))
+    return dict(zip(("analyses", "studies", "totals"), jobs, strict=True))
 
 
 def monthly_jobs() -> list[str]:

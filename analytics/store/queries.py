@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import psycopg
 from psycopg.postgres import types
@@ -30,6 +31,33 @@ class Answer:
 
 def run_query(connection: Connection, query: str, *, write: bool = False) -> Answer:
     """Run one statement, read-only unless `write`. What it creates goes to the users' schema."""
+    cursor = _run(connection, _Statement(query), write)
+    result = cursor.pgresult
+    assert result is not None
+    oids = [column.type_code for column in cursor.description or ()]
+    rows = (
+        [_text(result.get_value(row, column), oid) for column, oid in enumerate(oids)]
+        for row in range(result.ntuples)
+    )
+    names = [column.name for column in cursor.description or ()]
+    return Answer(names, [oid in _NUMBERS for oid in oids], rows, cursor.statusmessage or "")
+
+
+def query_rows(
+    connection: Connection, query: str, parameters: Any = None, *, write: bool = False
+) -> tuple[list[str], list[tuple[Any, ...]]]:
+    """The same, as the columns' names and rows of Python values."""
+    cursor = _run(connection, _Statement(query, parameters), write)
+    names = [column.name for column in cursor.description or ()]
+    return names, cursor.fetchall() if names else []
+
+
+class _Statement(NamedTuple):
+    text: str
+    parameters: Any = None
+
+
+def _run(connection: Connection, query: _Statement, write: bool) -> psycopg.Cursor:
     try:
         with connection.transaction():
             if write:
@@ -47,19 +75,12 @@ def run_query(connection: Connection, query: str, *, write: bool = False) -> Ans
         psycopg.NotSupportedError,
     ) as error:
         raise GridnightError(f"The query failed: {error}") from None
-    result = cursor.pgresult
-    if result is None or cursor.statusmessage is None:
+    if cursor.statusmessage is None:
         raise UsageError('The query is empty. Try: gridnight sql "SELECT * FROM bi.series"')
-    oids = [column.type_code for column in cursor.description or ()]
-    rows = (
-        [_text(result.get_value(row, column), oid) for column, oid in enumerate(oids)]
-        for row in range(result.ntuples)
-    )
-    names = [column.name for column in cursor.description or ()]
-    return Answer(names, [oid in _NUMBERS for oid in oids], rows, cursor.statusmessage)
+    return cursor
 
 
-def _write(connection: Connection, query: str) -> psycopg.Cursor:
+def _write(connection: Connection, query: _Statement) -> psycopg.Cursor:
     twins = fetch_value(connection, _TWINS)
     with connection.transaction() as attempt:
         cursor = _execute(connection, query, f"{USERS_SCHEMA}, %s, bi")
@@ -70,13 +91,13 @@ def _write(connection: Connection, query: str) -> psycopg.Cursor:
     return _execute(connection, query, f"%s, {USERS_SCHEMA}, bi")
 
 
-def _execute(connection: Connection, query: str, search_path: str) -> psycopg.Cursor:
+def _execute(connection: Connection, query: _Statement, search_path: str) -> psycopg.Cursor:
     """In `search_path`, %s stands for the session's own."""
     connection.execute(
         "SELECT set_config('search_path', format(%s, current_setting('search_path')), true)", [search_path]
     )
     # A prepared statement cannot hold a second one, such as COMMIT followed by a write.
-    return connection.execute(query.encode(), prepare=True)
+    return connection.execute(query.text.encode(), query.parameters, prepare=True)
 
 
 def _text(value: bytes | None, oid: int) -> str | None:

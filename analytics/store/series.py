@@ -155,6 +155,10 @@ def lock_series(
     query = "SELECT min(name) FROM groups JOIN subjects ON id = subject_id WHERE id = ANY (%s)"
     if not groups_too and (group := fetch_value(connection, query, [list(ids)])):
         raise UsageError(f'"{group}" is a group, whose readings are its members\' sum. Pass another --name.')
+    # Or a large correction of compressed readings would be refused.
+    connection.execute(
+        "SELECT set_config('timescaledb.max_tuples_decompressed_per_dml_transaction', '0', true)"
+    )
     rows = connection.execute(
         """
         SELECT subject_id, first_time,

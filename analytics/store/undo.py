@@ -14,9 +14,11 @@ from analytics.store.inputs import kind_fact, kind_scope, name_fact, record_chan
 from analytics.store.pmu_undo import restore_blocks
 from analytics.store.series import lock_series
 
+# The last line repeats the others as constants, so that only the compressed readings concerned are opened.
 _ROWS_OF_BATCH = """
     series_id = changes.subject_id AND changes.batch_id = %(batch)s AND readings.batch_id = %(batch)s
     AND time >= lower(span) AND time < upper(span)
+    AND series_id = ANY (%(series)s) AND time >= %(start)s AND time < %(end)s
 """
 
 
@@ -74,7 +76,10 @@ def _take_back_register(connection: Connection, batch: int, watch_settings: Watc
 
 def _restore_readings(connection: Connection, batch: int, series: list[int]) -> None:
     lock_series(connection, series)
-    parameters = {"batch": batch, "series": series}
+    ((start, end),) = connection.execute(
+        "SELECT min(lower(span)), max(upper(span)) FROM changes WHERE batch_id = %s", [batch]
+    )
+    parameters = {"batch": batch, "series": series, "start": start, "end": end}
     if later := fetch_value(connection, _LATER_BATCHES, parameters):
         raise UsageError(
             f"Batch {batch} cannot be undone, since later loads changed the same readings. "

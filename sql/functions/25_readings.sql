@@ -9,7 +9,7 @@ CREATE OR REPLACE FUNCTION merge_readings(
     batch integer, target integer, times timestamptz[], amounts double precision[], lengths integer[],
     qualities smallint[],
     OUT added bigint, OUT unchanged bigint, OUT corrected bigint, OUT refused bigint, OUT changed tstzrange
-) LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan AS $$
+) LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan SET timescaledb.max_tuples_decompressed_per_dml_transaction = 0 AS $$
 DECLARE
     estimated constant smallint := 1;
     earliest timestamptz := (SELECT min(t) FROM unnest(times) t) - interval '25 hours';

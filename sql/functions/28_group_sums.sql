@@ -27,7 +27,8 @@ $$;
 
 -- Sum the intervals that meet `span` anew. Sums are exact, so that the order of the members does not show.
 CREATE OR REPLACE PROCEDURE sum_group(target integer, span tstzrange)
-LANGUAGE plpgsql SET timezone = 'UTC' SET plan_cache_mode = force_custom_plan SET jit = off AS $$
+LANGUAGE plpgsql SET timezone = 'UTC' SET plan_cache_mode = force_custom_plan SET jit = off
+SET timescaledb.max_tuples_decompressed_per_dml_transaction = 0 AS $$
 DECLARE
     most_doubt constant numeric := 0.05;
     total record;

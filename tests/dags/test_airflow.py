@@ -120,7 +120,8 @@ def test_a_really_scheduled_run_fills_the_views_as_the_command_line_does(airflow
         "load_files",
         "load_weather",
         "analyses",
-        "pseudo_pmu",
+        "studies",
+        "totals",
         "write_report",
         "finish",
     ]

@@ -80,7 +80,8 @@ def test_a_night_is_due_once_on_each_clock_change(day, expected):
 
 def test_quality_comes_first_and_forecasts_before_the_power_flows():
     stages = nightly_stages()
-    assert list(stages) == ["analyses", "pseudo_pmu"]
+    assert list(stages) == ["analyses", "studies", "totals"]
+    assert {"pseudo-pmu", "sums"} <= set(stages["studies"])
     assert stages["analyses"][0] == "quality"
     assert "forecast" in stages["analyses"]
 

@@ -72,6 +72,15 @@ def upgrade() -> None:
 
 
 @db.command()
+def compress() -> None:
+    """Compress old readings now, where the server's edition can. The daily maintenance does it too."""
+    from analytics.operations.maintenance import compress_old_readings
+
+    settings, database = open_site()
+    say(compress_old_readings(database, settings))
+
+
+@db.command()
 def backup(file: Annotated[Path, typer.Argument(help="The file to write.")]) -> None:
     """Write all data and results to one file. Loads and runs may go on meanwhile."""
     from analytics.store.backup import write_backup
