@@ -106,7 +106,8 @@ def plan_file(
         plans[i].refusals += refusals[i]
         plans[i].is_register = is_register or bool(options.cumulative)
         _fill(plans[i], raw, past, options, rules)
-        plans[i].issues = {issued: shelf.keep_fields(part) for issued, part in plans[i].issues.items()}
+        if len(series) > 1:
+            plans[i].issues = {issued: shelf.keep_fields(part) for issued, part in plans[i].issues.items()}
         if not plans[i].is_register:
             shown.setdefault(raw.clock, plans[i].stamps)
     return [plans[i] for i in range(len(series))]
