@@ -6,6 +6,7 @@ from pydantic import Field
 from analytics.engine.history import History
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import JobSettings
+from analytics.methods.changes.shifts import lasting_shift
 from analytics.methods.quality import assess_day
 
 
@@ -17,6 +18,9 @@ def run(unit: Unit, history: History, settings: QualitySettings) -> Result:
     readings = history.readings(days=settings.window_days, as_reported=True)
     quality = assess_day(readings, unit.day, kind=unit.subject.series_kind or "other")
     gaps = [finding.end - finding.start for finding in quality.findings if finding.problem == "gap"]
+    shift = quality.shift
+    if unit.subject.series_kind == "load" and (lasting := lasting_shift(readings, unit.day)):
+        shift = shift if shift and (lasting.day - shift.day).days <= 7 else lasting
     result = Result()
     result.add(
         "quality_days",
@@ -28,9 +32,10 @@ def run(unit: Unit, history: History, settings: QualitySettings) -> Result:
         flat=quality.intervals("flat_line"),
         spikes=quality.intervals("spike"),
         doubled=quality.intervals("doubled_hour"),
-        shift_day=quality.shift and quality.shift.day,
-        shift_ratio=quality.shift and quality.shift.ratio,
-        shift_days_held=quality.shift and quality.shift.days_held,
+        copied=quality.intervals("copied"),
+        shift_day=shift and shift.day,
+        shift_ratio=shift and shift.ratio,
+        shift_days_held=shift and shift.days_held,
     )
     for finding in quality.findings:
         result.add(

@@ -91,7 +91,7 @@ WITH nights AS (
     SELECT subject_id, as_of, score, lof, is_irregular, irregular_streak, level_ratio, weather_explains, holiday,
         cause, reason,
         greatest(score - 1, 0) / (lof_limit - 1) AS severity,
-        ln(least(greatest(level_ratio, 0.05), 20))::double precision AS change,
+        ln(least(greatest(coalesce(level_ratio, 1), 0.05), 20))::double precision AS change,
         coalesce(is_irregular AND cause IN ('near_zero', 'flat_line', 'spike', 'shifted_hours'), false) AS broken,
         coalesce(rank IS NOT NULL OR abs(level_change) >= 2, false) AS moved
     FROM pattern_nights WHERE subject_id NOT IN (SELECT subject_id FROM groups)
@@ -152,7 +152,7 @@ CALL describe('bi.fleet', 'Each night''s own day, ranked across all series but g
     'is_shared', 'At least three series, and 40 % of all, moved that day, and this one moved like them.',
     'weather_explains', 'Whether temperature accounts for the day''s size. False where no weather is set.',
     'holiday', 'Name of the holiday, by the series'' calendar and holidays settings.',
-    'change_pct', 'The day''s load against the two weeks before, allowing for the weekday.',
+    'change_pct', 'The day''s load against the two weeks before, allowing for the weekday. Below -100 if it turned to export; null if it usually nets out.',
     'score', 'As in bi.irregular_days.',
     'lof', 'The day''s local outlier factor.');
 

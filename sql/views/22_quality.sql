@@ -2,9 +2,10 @@ CREATE OR REPLACE VIEW bi.series_quality AS
 SELECT subjects.name AS series, as_of, as_of AS day, expected, expected - missing AS reported,
     100 * (expected - missing)::double precision / nullif(expected, 0) AS completeness_pct,
     gaps, longest_gap_minutes::double precision, zeros, flat, spikes, doubled,
-    zeros + flat + spikes + doubled AS suspect,
+    zeros + flat + spikes + doubled + copied AS suspect,
     coalesce(shift_day > as_of - 7, false) AS level_shift,
-    missing + zeros + flat + spikes + doubled = 0 AND coalesce(shift_day <= as_of - 7, true) AS is_sound
+    missing + zeros + flat + spikes + doubled + copied = 0 AND coalesce(shift_day <= as_of - 7, true) AS is_sound,
+    copied
 FROM quality_days JOIN subjects ON subjects.id = subject_id;
 
 CALL describe('bi.series_quality', 'How complete and how believable each series is, day by day.',
@@ -18,25 +19,33 @@ CALL describe('bi.series_quality', 'How complete and how believable each series 
     'flat', 'Readings that repeat the one before for too long to be chance.',
     'spikes', 'Readings far from their neighbours, or from anything the series has shown.',
     'doubled', 'Readings twice their size on the night that clocks go back.',
-    'suspect', 'The sum of those four. Forecast training leaves such readings out.',
+    'copied', 'Readings that repeat those of an earlier day or week, digit for digit.',
+    'suspect', 'The sum of zeros, flat, spikes, doubled and copied. Forecast training leaves such readings out.',
     'level_shift', 'Whether the level stepped in the last seven days; see bi.level_shifts.',
     'is_sound', 'Nothing is missing or suspect, and the level has not just stepped.');
 
 CREATE OR REPLACE VIEW bi.latest_series_quality AS
 SELECT * FROM bi.series_quality WHERE as_of = (SELECT max(as_of) FROM quality_days);
 
+-- In a restless load, later nights may move a step by a few days. The last word counts.
 CREATE OR REPLACE VIEW bi.level_shifts AS
-SELECT subjects.name AS series, shift_day AS day,
-    (array_agg(shift_ratio ORDER BY as_of DESC))[1]::double precision AS ratio,
-    max(shift_days_held) >= 7 AS is_confirmed, max(shift_days_held)::integer AS days_held,
-    min(as_of) AS first_seen, max(as_of) AS last_seen
-FROM quality_days JOIN subjects ON subjects.id = subject_id
-WHERE shift_day IS NOT NULL
-GROUP BY subjects.name, shift_day;
+SELECT series, day, ratio, is_confirmed, days_held, first_seen, last_seen FROM (
+    SELECT subjects.name AS series, shift_day AS day,
+        (array_agg(shift_ratio ORDER BY as_of DESC))[1]::double precision AS ratio,
+        max(shift_days_held) >= 7 AS is_confirmed, max(shift_days_held)::integer AS days_held,
+        min(as_of) AS first_seen, max(as_of) AS last_seen,
+        max(CASE WHEN max(shift_days_held) >= 7 THEN max(as_of) END) OVER (
+            PARTITION BY subjects.name ORDER BY shift_day RANGE BETWEEN '7 days' PRECEDING AND '7 days' FOLLOWING
+        ) AS last_seen_nearby
+    FROM quality_days JOIN subjects ON subjects.id = subject_id
+    WHERE shift_day IS NOT NULL
+    GROUP BY subjects.name, shift_day
+) shifts
+WHERE NOT is_confirmed OR last_seen = last_seen_nearby;
 
 CALL describe('bi.level_shifts', 'Abrupt steps in the level of a load.',
     'day', 'The first local day at the new level.',
-    'ratio', 'The new level over that of the same weekdays in the three weeks before.',
+    'ratio', 'The new level over that of the same weekdays in the weeks before; 0 for a meter that went dead.',
     'is_confirmed', 'Whether it held for a week. A large step is reported from its first day.',
     'days_held', 'The days it was seen to hold, up to 7.',
     'first_seen', 'The first night that reported it.',
@@ -52,7 +61,7 @@ JOIN subjects ON subjects.id = subject_id;
 
 CALL describe('bi.quality_findings', 'Each run of missing or suspect readings. bi.readings keeps them as reported.',
     'day', 'The local day; the same as as_of. A longer run has a row for each day.',
-    'problem', 'gap, zeros, flat_line, spike or doubled_hour.',
+    'problem', 'gap, zeros, flat_line, spike, doubled_hour or copied.',
     'start_time', 'Start of the first interval.',
     'end_time', 'End of the last.',
     'local_start_time', 'start_time on the series'' wall clock.',

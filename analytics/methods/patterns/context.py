@@ -30,7 +30,7 @@ class Context:
     level: Floats
     flat: Floats
     zero: Floats
-    level_ratio: Floats  # the day's size over that of the days around it
+    level_ratio: Floats  # the day's mean over that of the days around it; NaN where those net out or export
     level_change: Floats  # the same, signed, in robust standard deviations
 
     @cached_property
@@ -49,6 +49,8 @@ def in_context(profiles: DailyProfiles) -> Context:
     points = profiles.points
     usual_size = np.abs(np.sinh(logs - offset[:, None])).mean(axis=1) / 5
     ratio = np.where(offset == 0, 1, np.abs(points).mean(axis=1) / np.maximum(usual_size, 1e-9))
+    if (points < 0).any():
+        ratio = _net_ratio(points, ratio)
     change = offset / _spread(offset, least=0.02)
     repeats = np.diff(profiles.values, axis=1) == 0
     zero = np.abs(points) <= NEAR_ZERO_SHARE
@@ -56,6 +58,14 @@ def in_context(profiles: DailyProfiles) -> Context:
         zero = points == 0
     flat = _runs(repeats & ~zero[:, 1:], profiles, fewest=2)
     return Context(_shape(logs), _spike(logs), level, flat, _runs(zero, profiles, fewest=1), ratio, change)
+
+
+def _net_ratio(points: Floats, ratio: Floats) -> Floats:
+    """Sizes without sign mislead on and around days with exports, so there it takes signed means."""
+    means, sizes = points.mean(axis=1), np.abs(points).mean(axis=1)
+    usual, usual_size = _running_median(means, 7), _running_median(sizes, 7)
+    signed = means / np.where(usual > 0.5 * usual_size, usual, np.nan)
+    return np.where((means < 0.98 * sizes) | (usual < 0.98 * usual_size), signed, ratio)
 
 
 def _middle(values: Floats) -> float:

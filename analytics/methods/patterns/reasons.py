@@ -44,7 +44,8 @@ class Explainer:
         if self.context.shape[row] > 1 and (shift := self._shift(place)):
             return "shifted_hours", f"irregular by shape: {shift}"
         if self.context.level[row] >= max(NOTABLE, self.context.shape[row]):
-            level = self._against(self.context.level_ratio[row], "the days around it")
+            around = np.median(self.profiles.values[max(0, row - 14) : row + 15].mean(axis=1))
+            level = self._against(self.context.level_ratio[row], row, around, "the days around it")
             return "level", f"irregular by level: {level}" + (f"; {events}" if events else "")
         if self.context.spike[row] > NOTABLE and (spike := self._spike(row)):
             return "spike", spike
@@ -127,16 +128,19 @@ class Explainer:
     def _departure(self, row: int, normal_row: int) -> tuple[str, str]:
         day, normal = self.profiles.values[row], self.profiles.values[normal_row]
         gap = day - normal
-        if gap.mean() ** 2 > gap.var() and normal.mean() > 0 and day.mean() >= 0:
-            against = self._against(day.mean() / normal.mean(), "the nearest normal day")
+        if gap.mean() ** 2 > gap.var():
+            ratio = day.mean() / normal.mean() if normal.mean() > 0.5 * np.abs(normal).mean() else np.nan
+            against = self._against(ratio, row, normal.mean(), "the nearest normal day")
             return "level", f"irregular by level: {against}"
         slot = int(np.abs(gap).argmax())
         side = "above" if gap[slot] > 0 else "below"
         size = amount(abs(gap[slot]), self.unit)
         return "shape", f"irregular by shape: {size} {side} the nearest normal day at {self._clock(slot)}"
 
-    @staticmethod
-    def _against(ratio: float, what: str) -> str:
+    def _against(self, ratio: float, row: int, usual: float, what: str) -> str:
+        if not ratio >= 0:  # with exports on either side, a percentage would mislead
+            mean = amount(self.profiles.values[row].mean(), self.unit)
+            return f"a mean of {mean}, against {amount(usual, self.unit)} on {what}"
         if ratio >= 2:
             return f"{ratio:,.1f} times {what}"
         return f"{abs(ratio - 1) * 100:.0f} % {'above' if ratio > 1 else 'below'} {what}"

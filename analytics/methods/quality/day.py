@@ -15,6 +15,7 @@ FAULT_NAMES = {
     Fault.FLAT: "flat_line",
     Fault.SPIKE: "spike",
     Fault.DOUBLED: "doubled_hour",
+    Fault.COPIED: "copied",
 }
 
 

@@ -1,4 +1,4 @@
-"""Faulty readings: dropouts to zero, flat lines, spikes and doubled hours.
+"""Faulty readings: dropouts to zero, flat lines, spikes, doubled hours and copies of earlier days.
 
 Every limit is a multiple of what the series itself usually does, and what it does habitually is never a
 fault: a street light is flat every night, and a pump starts at the same time every day.
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from analytics.arrays import Floats, Ints, Mask
+from analytics.methods.quality.copies import copied_mask
 from analytics.methods.runs import cover, true_runs
 from analytics.readings import Readings
 
@@ -33,6 +34,7 @@ class Fault(IntEnum):
     FLAT = 2
     SPIKE = 3
     DOUBLED = 4
+    COPIED = 5
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ def find_faults(readings: Readings, *, kind: str) -> NDArray[np.int8]:
     if sound.sum() >= FEWEST_READINGS:
         found[sound] = _spikes(reported[sound], kind)
     faults[known] = found
+    if kind != "price":  # a tariff is meant to repeat
+        faults[(faults == Fault.NONE) & copied_mask(readings)] = Fault.COPIED
     return faults
 
 

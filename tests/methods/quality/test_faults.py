@@ -114,3 +114,16 @@ def test_zone_10_steps_up_in_2008_and_its_neighbours_do_not():
 
 def test_a_real_substation_that_exports_is_sound():
     assert flagged(real_data.substation()[0]) == {}
+
+
+@pytest.mark.parametrize(("lag_days", "hours"), [(1, 24), (7, 10), (7, 24 * 21), (28, 24)])
+def test_a_copy_is_flagged_from_end_to_end(lag_days, hours):
+    load, start = feeder(), 24 * 60 + 5
+    for place in range(start, start + hours):
+        load.values[place] = load.values[place - 24 * lag_days]
+    assert flagged(load) == dict.fromkeys(range(start, start + hours), Fault.COPIED)
+
+
+def test_a_series_that_has_always_repeated_itself_is_no_copy():
+    load = feeder(days=70)
+    assert flagged(replace(load, values=np.tile(load.values[: 24 * 7], 10))) == {}
