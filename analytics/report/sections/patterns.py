@@ -33,11 +33,17 @@ def irregular(night: Night) -> Section:
     if not night.fleet:
         return section
     odd = [row for row in night.fleet if row.is_irregular]
-    section.findings = [_finding(row) for row in odd if row.needs_attention]
+    kinds = {row.series: row.kind for row in night.rows("lasting_changes") if row.case_id}
+    in_cases = {row.series for row in odd if row.needs_attention and _is_part_of(row, kinds.get(row.series))}
+    section.findings = [_finding(row) for row in odd if row.needs_attention and row.series not in in_cases]
     section.headline = f"{len(section.findings):,}"
     section.detail = f"of {count(len(night.fleet), 'series', 'series')} to check"
-    if explained := len(odd) - len(section.findings):
+    if explained := len(odd) - len(section.findings) - len(in_cases):
         section.detail += f"; {explained:,} more shared or explained"
+    if in_cases:
+        section.detail += f"; {len(in_cases):,} more in cases"
+    if unjudged := sum(row.is_irregular is None for row in night.fleet):
+        section.detail += f"; {unjudged:,} not judged, for lack of readings"
     section.findings[:0] = _common_findings([row for row in odd if not row.needs_attention])
     section.empty = "No series has an irregular day in its window."
     section.note = "This night's, then the worst of recent weeks. Usual is the cluster of the days around."
@@ -49,7 +55,9 @@ def irregular(night: Night) -> Section:
         return (-1, verdict.rank) if verdict else ((night.day - day.day).days // RECENT_DAYS, -day.score)
 
     charts = []
-    for day in sorted(night.rows("irregular_days", names=_drawn(night)), key=precedence)[:MOST_DAYS]:
+    days = sorted(night.rows("irregular_days", names=_drawn(night)), key=precedence)
+    # One chart a meter, and none for one that the inspection list draws.
+    for day in [own[0] for name, own in grouped(days, "series").items() if name not in in_cases][:MOST_DAYS]:
         verdict = last_night.get((day.series, day.day))
         title = f"{day.series}, {day_name(day.day)}"
         charts.append(_day_chart(night, day, title, _explanation(verdict) if verdict else ""))
@@ -79,6 +87,12 @@ def irregular(night: Night) -> Section:
         note = "Severity is 1 at the series' own limit. Change is against the two weeks before."
         section.blocks.append(Table(f"Irregular on {day_name(night.day)}", columns, rows, note))
     return section
+
+
+def _is_part_of(row: Row, kind: str | None) -> bool:
+    """Whether the irregular day is just one more day of the series' case."""
+    own_kind = {"near_zero": "dead", "flat_line": "stuck", "shifted_hours": "schedule"}.get(row.cause)
+    return kind is not None and (own_kind in (kind, None) or (kind, row.cause) == ("new_solar", "near_zero"))
 
 
 def _drawn(night: Night) -> list[str]:
