@@ -20,6 +20,11 @@ def _is_load(subject: Subject) -> bool:
     return subject.series_kind == "load"
 
 
+def _is_customer(subject: Subject) -> bool:
+    is_hourly = subject.resolution is not None and subject.resolution <= timedelta(hours=1)
+    return _is_load(subject) and is_hourly and not subject.is_group
+
+
 def _is_power(subject: Subject) -> bool:
     return subject.series_kind in POWER_KINDS
 
@@ -56,6 +61,7 @@ class JobEntry:
     issues: whether a nightly run's result stays as issued when data changes.
     opt_in: whether it runs only when named or enabled.
     monthly: whether it is due on a month's last day only.
+    weekly: whether it is due on Sundays only.
     options: the keys without a section that it reads.
     asked_by: a setting without which it does not run.
     ignores: the keys of its section that it does not read.
@@ -76,12 +82,15 @@ class JobEntry:
     reads_groups: bool = False
     asked_by: str | None = None
     ignores: tuple[str, ...] = ()
+    weekly: bool = False
 
     def load(self) -> Any:
         """The module's `JOB`, an `analytics.engine.job.Job`."""
         return import_module(self.module, "analytics.jobs").JOB
 
     def is_due(self, day: date) -> bool:
+        if self.weekly:
+            return day.weekday() == calendar.SUNDAY
         return not self.monthly or day.day == calendar.monthrange(day.year, day.month)[1]
 
 
@@ -89,6 +98,8 @@ _ENTRIES = (
     JobEntry("quality", ".quality", "quality"),
     JobEntry("load-patterns", ".load_patterns", "patterns", suits=_is_load),
     JobEntry("anomalies", ".anomalies", "anomalies", suits=_is_load),
+    JobEntry("changes", ".changes", "changes", suits=_is_load, options=("weather", "peers", "metered_by")),
+    JobEntry("segments", ".segments", "segments", suits=_is_customer, weekly=True, options=("peers",)),
     JobEntry(
         "forecast",
         ".forecast",

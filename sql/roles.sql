@@ -1,4 +1,4 @@
--- The owner is whoever set the schema up. These two roles cannot log in: grant them to logins of your own.
+-- The owner is whoever set the schema up. These three roles cannot log in: grant them to logins of your own.
 DO $$
 BEGIN
     -- gridnight_reader sees the bi schema and nothing else.
@@ -31,4 +31,17 @@ BEGIN
     GRANT SELECT, INSERT, DELETE ON readings, pmu_blocks TO gridnight_loader;
 EXCEPTION WHEN insufficient_privilege THEN
     RAISE WARNING 'This role may not create gridnight_reader and gridnight_loader. Have an administrator run sql/roles.sql.';
+END $$;
+
+-- gridnight_inspector reads bi, and gives cases their status. A block of its own, so that the grants above never wait for it.
+DO $$
+BEGIN
+    IF to_regrole('gridnight_inspector') IS NULL THEN
+        CREATE ROLE gridnight_inspector;
+    END IF;
+    GRANT USAGE ON SCHEMA bi TO gridnight_inspector;
+    GRANT SELECT ON ALL TABLES IN SCHEMA bi TO gridnight_inspector;
+    GRANT EXECUTE ON FUNCTION bi.set_case_status TO gridnight_inspector;
+EXCEPTION WHEN insufficient_privilege THEN
+    RAISE WARNING 'This role may not create gridnight_inspector. Have an administrator run sql/roles.sql.';
 END $$;

@@ -3,6 +3,7 @@
 from analytics.demo.site import FIRST_DAY, LAST_DAY, NETWORK, PMU
 
 HIGHLIGHTS = {
+    "Lasting changes worth a visit": "SELECT case_id::text, series, kind, reason FROM bi.cases WHERE is_current",
     "Most irregular days of the past year, one for each zone": f"""
         SELECT series, day, round(lof::numeric, 1) AS lof, reason FROM bi.irregular_days
         WHERE as_of = '{LAST_DAY}' AND rank = 1 AND is_irregular ORDER BY score DESC LIMIT 6

@@ -9,6 +9,7 @@ from pypower.case30 import case30
 
 from analytics.days import day_start
 from analytics.demo import gefcom
+from analytics.demo.meter import write_simulated_meter
 from analytics.engine.runner import Progress, Runner, Summary
 from analytics.engine.subject_settings import set_subject, set_subjects
 from analytics.errors import GridnightError
@@ -29,6 +30,7 @@ from analytics.store.subjects import list_subjects
 FIRST_DAY, LAST_DAY = date(2008, 5, 25), date(2008, 5, 31)
 ZONES = [f"zone_{number}" for number in range(1, 21)]
 STATIONS = [f"station_{number}" for number in range(1, 12)]
+METER = "simulated_meter"
 PMU, NETWORK, TOTAL = "simulated_pmu", "ieee_30", "all_zones"
 MADE_UP_RATINGS_KW = {"zone_1": 27_000, "zone_2": 240_000, "zone_18": 330_000, TOTAL: 2_600_000}
 
@@ -56,18 +58,22 @@ def fill(
     define_group(database, TOTAL, Members(ZONES))
     set_subjects(database, [*ZONES, TOTAL], {}, {"weather": "auto", "calendar": "US"})
     _load_ratings(database)
+    set_subject(database, METER, {"forecast.enabled": "false", "outlook.enabled": "false"})
 
     log.info("Running %s to %s", FIRST_DAY, LAST_DAY)
     runner = Runner(database, workers=workers, progress=progress or Progress())
     # The data set has no weather forecasts, so the temperatures that came stand in for them.
     return runner.backfill(
-        first=FIRST_DAY, last=LAST_DAY, only=[*ZONES, TOTAL, *STATIONS, PMU, NETWORK], observed_weather=True
+        first=FIRST_DAY,
+        last=LAST_DAY,
+        only=[*ZONES, TOTAL, *STATIONS, METER, PMU, NETWORK],
+        observed_weather=True,
     )
 
 
 def _check_names_are_free(database: Database) -> None:
     with database.connect() as connection:
-        found = list_subjects(connection, names=[*ZONES, TOTAL, *STATIONS, PMU, NETWORK])
+        found = list_subjects(connection, names=[*ZONES, TOTAL, *STATIONS, METER, PMU, NETWORK])
         for subject in found:
             sums_the_zones = subject.is_group and any(own.name == ZONES[0] for own in found)
             if not sums_the_zones and not any(
@@ -89,6 +95,10 @@ def _load_series(database: Database, cache: Path, folder: Path) -> None:
         (gefcom.TEMPERATURES, SeriesOptions(name="station", kind="temperature", unit="F", tz=_CLOCK)),
     ):
         load_series(database, folder / name, options, source=f"{_SOURCE}GEFCom2012 {name}")
+    log.info("Loading a simulated meter, whose readings fall in the last month")
+    write_simulated_meter(folder / gefcom.LOAD, folder / "meter.csv")
+    options = SeriesOptions(name=METER, tz=_CLOCK)
+    load_series(database, folder / "meter.csv", options, source=f"{_SOURCE}simulated meter")
 
 
 def _load_ratings(database: Database) -> None:

@@ -19,16 +19,27 @@ from analytics.files import written_whole
 from analytics.report import words
 from analytics.report.night import Night
 from analytics.report.parts import LEVELS, Chart, Finding, Section, Table
-from analytics.report.sections import forecasts, health, networks, patterns, pmu_dynamics, pmus, totals
+from analytics.report.sections import (
+    forecasts,
+    health,
+    inspection,
+    networks,
+    patterns,
+    pmu_dynamics,
+    pmus,
+    totals,
+)
 from analytics.store.database import Database
 from analytics.store.report import latest_night
 from analytics.store.selection import select_subjects
 
 SECTIONS = (
+    inspection.inspection,
     totals.totals,
     forecasts.forecasts,
     patterns.irregular,
     patterns.patterns,
+    inspection.segments,
     pmus.pmus,
     pmu_dynamics.dynamics,
     networks.networks,

@@ -33,13 +33,14 @@ class Chart:
 
 @dataclass(frozen=True)
 class Table:
-    """The page shows the first rows, and offers them all as CSV."""
+    """The page shows the first rows, and offers them all as CSV. `links` has the anchor of each row's first cell."""
 
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
     note: str = ""
     span: int = 12
+    links: Sequence[str] = ()
 
     @property
     def is_number(self) -> list[bool]:
@@ -75,7 +76,10 @@ class Panel:
 
 @dataclass
 class Section:
-    """`headline` and `detail` fill its tile at the top. With no blocks and no panels it shows `empty`."""
+    """`headline` and `detail` fill its tile at the top. With no blocks and no panels it shows `empty`.
+
+    `lead` stands above the panels, and `blocks` below them.
+    """
 
     key: str
     title: str
@@ -86,6 +90,7 @@ class Section:
     findings: list[Finding] = field(default_factory=list)
     panels: list[Panel] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
+    lead: list[Block] = field(default_factory=list)
 
     @property
     def level(self) -> Level | None:

@@ -38,6 +38,12 @@ _SOURCES = (
         format('%%s is irregular since %%s: %%s', series, irregular_since, reason)
     FROM bi.fleet WHERE needs_attention AND severity >= 2 AND as_of >= %(since)s ORDER BY as_of
     """,
+    # A case is raised once, for the night that opened it.
+    """
+    SELECT concat_ws(':', 'new_case', series, opened), 'new_case', series, opened,
+        format('Case %%s, %%s: %%s', case_id, series, reason)
+    FROM bi.cases WHERE opened >= %(since)s AND NOT is_closed ORDER BY opened
+    """,
     # A network that stays unsafe is one incident, raised on its first night.
     """
     SELECT concat_ws(':', 'unsafe_network', network, scenario, as_of), 'unsafe_network', network, local_date,

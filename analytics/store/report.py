@@ -6,7 +6,7 @@ from typing import Any
 
 from psycopg.rows import namedtuple_row
 
-from analytics.store import fleet_report, forecast_report, pmu_report
+from analytics.store import fleet_report, forecast_report, inspection_report, pmu_report
 from analytics.store.database import Connection, fetch_value
 
 Row = Any  # a named tuple with the columns of its query
@@ -16,6 +16,7 @@ _CHOSEN = "(%(only)s::text[] IS NULL OR {} = ANY (%(only)s))".format
 QUERIES = {
     **forecast_report.QUERIES,
     **fleet_report.QUERIES,
+    **inspection_report.QUERIES,
     **pmu_report.QUERIES,
     "runs": f"""
         SELECT job, subject, subject_kind, status, message, seconds FROM bi.job_runs

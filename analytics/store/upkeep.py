@@ -191,6 +191,7 @@ _MOVE_THE_REST = (
     ON CONFLICT (subject_id, revision) DO UPDATE SET span = range_merge(own.span, excluded.span)
     """,
     "UPDATE refused_rows SET subject_id = %(into)s WHERE subject_id = %(old)s",
+    "UPDATE case_verdicts SET subject_id = %(into)s WHERE subject_id = %(old)s",
     "UPDATE exclusions SET series_id = %(into)s WHERE series_id = %(old)s",
     """
     UPDATE weather_forecasts SET series_id = %(into)s WHERE series_id = %(old)s

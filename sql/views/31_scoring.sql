@@ -62,12 +62,14 @@ BEGIN
             SELECT DISTINCT ON (days_ahead) days_ahead, model, avg(mae) AS mae, count(*) AS scored
             FROM (
                 SELECT *, max(rivals) OVER (PARTITION BY days_ahead) AS most FROM (
-                    SELECT days_ahead, model, mae, count(*) OVER (PARTITION BY days_ahead, day) AS rivals
+                    SELECT days_ahead, model, mae, count(*) OVER (PARTITION BY days_ahead, day) AS rivals,
+                        -- A day copied from last week proves nothing, unless the series always repeats itself.
+                        baseline_mae = 0 AND max(baseline_mae) OVER (PARTITION BY days_ahead) > 0 AS is_copy
                     FROM forecast_scores
                     WHERE subject_id = id AND day BETWEEN as_of - 20 AND as_of AND model = ANY (models) AND mae IS NOT NULL
                 ) daily
             ) ranked
-            WHERE rivals = most
+            WHERE rivals = most AND is_copy IS NOT TRUE
             GROUP BY days_ahead, model HAVING count(*) >= 3 OR model = models[1]
             ORDER BY days_ahead, CASE WHEN count(*) >= 3 THEN avg(mae) END, array_position(models, model)
         ) winners

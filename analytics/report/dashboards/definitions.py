@@ -20,7 +20,7 @@ class Panel:
 
     It gives `value` for a number, any columns for a table, and `x`, `label` and `value` for a chart. `x` is a
     local time; for "hours" an hour of the day; for "curve" any number, which `across` names.
-    `width` is in twelfths, and `height` in pixels.
+    `width` is in twelfths, and `height` in pixels. With `links_subjects`, a click in a Grafana table chooses one.
     """
 
     title: str
@@ -31,6 +31,7 @@ class Panel:
     axis: str = ""
     axis_top: float | None = None
     across: str = "Local hour"
+    links_subjects: bool = False
 
     @property
     def is_over_numbers(self) -> bool:

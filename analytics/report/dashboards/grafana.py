@@ -84,6 +84,12 @@ def _panel(panel: Panel, dashboard: Dashboard) -> Model:
         style["custom"] = {"axisLabel": panel.axis, "lineWidth": 2, "showPoints": "never"}
         model["options"] = {"tooltip": {"mode": "multi"}}
         overrides = [_colour(label, colour) for label, colour in dashboard.colours.items()]
+    if panel.links_subjects:
+        address = (
+            f"/d/gridnight-{dashboard.key}?var-subject=${{__value.raw:percentencode}}&${{night:queryparam}}"
+        )
+        link = [{"id": "links", "value": [{"title": "Draw it", "url": address}]}]
+        overrides.append({"matcher": {"id": "byName", "options": dashboard.subject}, "properties": link})
     if panel.is_over_numbers:
         query = f"SELECT x, label, value FROM ({query}) panel ORDER BY x"
         columns = {"rowField": "x", "columnField": "label", "valueField": "value", "emptyValue": "null"}

@@ -72,6 +72,7 @@ def _faults(row: Row) -> str:
         "stuck": row.flat,
         "spiking": row.spikes,
         "doubled": row.doubled,
+        "copied from an earlier day": row.copied,
     }
     faults = [f"{count(size, 'reading')} {kind}" for kind, size in counts.items() if size]
     return ", ".join(faults + ["its level stepped in the last week"] * row.level_shift)
