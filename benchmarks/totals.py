@@ -46,26 +46,27 @@ def forecast(site, first, last, workers):
 
 
 def totals(site, first, last):
-    rows = site.frame(
-        """
-        WITH direct AS MATERIALIZED (
-            SELECT series, time, value AS direct FROM bi.forecasts
-            WHERE series IN (SELECT series FROM bi.series WHERE is_group) AND model = 'blend' AND days_ahead = 1
-        ), plain AS MATERIALIZED (
-            SELECT name AS series, as_of, plain, place FROM summed_forecasts JOIN subjects ON id = subject_id,
-                unnest(value) WITH ORDINALITY own (plain, place)
-            WHERE days_ahead = 1
+    def rows_of(group):
+        own = site.frame(
+            """
+            SELECT series, as_of, time, value AS coherent, p10, p90, actual FROM bi.coherent_forecasts
+            WHERE series = %s AND days_ahead = 1 ORDER BY time
+            """,
+            group,
         )
-        SELECT series, value AS coherent, direct, plain, p10, p90, actual
-        FROM (
-            SELECT *, row_number() OVER (PARTITION BY series, as_of ORDER BY time) AS place FROM bi.coherent_forecasts
-            WHERE is_group AND days_ahead = 1 AND as_of BETWEEN %s AND %s
-        ) own JOIN direct USING (series, time) JOIN plain USING (series, as_of, place)
-        WHERE actual IS NOT NULL
-        """,
-        first,
-        last,
-    )
+        query = "SELECT time, value AS direct FROM bi.forecasts WHERE (series, model, days_ahead) = (%s, 'blend', 1)"
+        own = own.merge(site.frame(query, group)).assign(
+            place=lambda rows: rows.groupby("as_of").cumcount() + 1
+        )
+        query = """
+            SELECT as_of, plain, place FROM summed_forecasts JOIN subjects ON id = subject_id,
+                unnest(value) WITH ORDINALITY own (plain, place)
+            WHERE (name, days_ahead) = (%s, 1)
+        """
+        own = own.merge(site.frame(query, group))
+        return own[own.as_of.between(first, last)].dropna()
+
+    rows = pd.concat(rows_of(name) for (name,) in site.rows("SELECT series FROM bi.series WHERE is_group"))
 
     def scores(own):
         errors = own[["coherent", "direct", "plain"]].sub(own.actual, axis=0) * 100 / own.actual.mean()
@@ -73,7 +74,7 @@ def totals(site, first, last):
         parts = [errors.abs().mean().add_prefix("nMAE "), errors.mean().add_prefix("bias ")]
         return pd.concat([*parts, pd.Series({"coverage": coverage})])
 
-    return rows.groupby("series").apply(scores).round(2)
+    return rows.groupby("series").apply(scores).round(3)
 
 
 def overloads(site, first, last, workers):

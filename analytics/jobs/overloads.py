@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from analytics.days import DAY
 from analytics.engine.history import History
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import JobSettings
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting.inputs import MOST_DAYS
-from analytics.methods.overloads import ERROR_DAYS, USUAL_DAYS, assess, error_days, possible_days
+from analytics.methods.overloads import ERROR_DAYS, USUAL_DAYS, alike_days, assess, error_days, possible_days
 from analytics.readings import Readings
 from analytics.store.forecasts import read_forecasts
 
@@ -19,12 +20,13 @@ def run(unit: Unit, history: History, settings: JobSettings) -> Result:
     if not forecasts:
         raise NotEnoughDataError(f"it has no forecast as of {unit.day}; run the job forecast")
     readings = history.readings(days=ERROR_DAYS + USUAL_DAYS + MOST_DAYS)
-    table, result = readings.by_day().values, Result()
+    table, result = readings.by_day(), Result()
     for forecast in forecasts:
         times = forecast.start + np.arange(len(forecast.value)) * np.timedelta64(forecast.seconds, "s")
         slots = Readings(times, forecast.value, readings.resolution, readings.zone).day_and_slot()[1]
-        errors = error_days(table, forecast.days_ahead)[:, slots]
-        overload = assess(possible_days(forecast.value, forecast.p10, forecast.p90, errors), rating)
+        errors = error_days(table.values, forecast.days_ahead)[:, slots]
+        recent = alike_days(table, unit.day + DAY * forecast.days_ahead)[:, slots]
+        overload = assess(possible_days(forecast.value, forecast.p10, forecast.p90, errors), rating, recent)
         result.add(
             "overloads",
             days_ahead=forecast.days_ahead,

@@ -70,3 +70,9 @@ def test_chances_are_calibrated_whether_or_not_a_days_errors_move_together(toget
     for low, high in ((0, 0.2), (0.2, 0.8), (0.8, 1.01)):
         alike = (said >= low) & (said < high)
         assert said[alike].mean() == pytest.approx(came[alike].mean(), abs=0.08)
+
+
+def test_a_foreseen_heat_wave_is_not_talked_down_by_the_mild_days_before():
+    recent = np.random.default_rng(0).normal(100, 3, (20, 24))
+    value = np.full(24, 130.0)
+    assert assess(possible_days(value, value - 4, value + 4, recent[:0]), 120, recent).probability > 0.9
