@@ -1,17 +1,19 @@
-"""k-means on customers' shapes, with each cluster known by what its centre looks like.
+"""Nearest-centre clusters of customers' shapes, each known by the label that most of it has.
 
-So a segment keeps its number from week to week without reference to any earlier run.
+Real fleets are a continuum, in which k-means ends somewhere else each week. These centres stay where their labels
+put them, so a segment keeps its number and its meaning without reference to any earlier run.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from analytics.arrays import Floats, Ints
 from analytics.methods.segments.shapes import LABELS, label_of
 
 SAMPLE = 2000
-ROUNDS = 100
+ALIKE = 0.3  # between centres: about 6 % of the mean load in each hour
 FAR = 1.5  # times the distance within which 95 % of the sample lie from their centre
 
 
@@ -35,15 +37,23 @@ def _number(shape: Floats) -> int:
 
 
 def find_segments(shapes: Floats) -> Segments:
-    """k-means starts from the mean of each label's shapes, not at random, so like weeks end in like clusters."""
-    from sklearn.cluster import KMeans
-
+    """A centre for each label's shapes. Of two that hardly differ, the smaller joins the larger."""
     shapes = shapes[shapes.any(axis=1)]
     if not len(shapes):
         return Segments(shapes, np.empty(0, np.int64), 0.0)
     own = np.array([_number(shape) for shape in shapes])
-    starts = np.array([shapes[own == number].mean(axis=0) for number in np.unique(own)])
-    fitted = KMeans(len(starts), init=starts, n_init=1, max_iter=ROUNDS).fit(shapes)
-    reach = FAR * float(np.quantile(fitted.transform(shapes).min(axis=1), 0.95)) + 1e-6
-    centres = fitted.cluster_centers_
-    return Segments(centres, np.array([_number(centre) for centre in centres]), reach)
+    numbers, sizes = np.unique(own, return_counts=True)
+    kept: list[int] = []
+    for number in numbers[np.argsort(-sizes, kind="stable")].tolist():
+        alike = (larger for larger in kept if _are_alike(shapes[own == number], shapes[own == larger]))
+        if larger := next(alike, None):
+            own[own == number] = larger
+        else:
+            kept.append(number)
+    centres = np.array([shapes[own == number].mean(axis=0) for number in kept])
+    reach = FAR * float(np.quantile(cdist(shapes, centres).min(axis=1), 0.95)) + 1e-6
+    return Segments(centres, np.array(kept), reach)
+
+
+def _are_alike(shapes: Floats, others: Floats) -> bool:
+    return bool(np.linalg.norm(shapes.mean(axis=0) - others.mean(axis=0)) < ALIKE)

@@ -5,6 +5,7 @@ import pytest
 
 from analytics.methods.changes import last_days
 from analytics.methods.segments import LABELS, find_segments, shape_of
+from analytics.methods.segments.shapes import label_of
 from tests.simulated_homes import FIRST, HOURS, bump, simulated_homes
 
 OPEN = (HOURS > 8) & (HOURS < 18)
@@ -43,3 +44,10 @@ def test_each_kind_of_customer_gets_its_label(segments, label):
 def test_a_shape_that_the_sample_missed_is_named_by_itself():
     segments = find_segments(np.array(list(shapes_of("flat", 20))))
     assert LABELS[segments.number_of(next(shapes_of("night", 1))) - 1] == "night"
+
+
+def test_like_customers_on_the_border_of_two_labels_are_one_segment():
+    homes = simulated_homes(40, 28, shape=0.3 + 0.44 * bump(8, 2) + bump(19, 3), weather=0)
+    shapes = np.array([shape_of(last_days(home, FIRST + timedelta(27), 28)) for home in homes])
+    assert len(set(map(label_of, shapes))) == 2
+    assert len(set(map(find_segments(shapes).number_of, shapes))) == 1
