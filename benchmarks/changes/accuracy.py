@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from analytics.methods.segments import LABELS, SHAPE_DAYS, find_segments, shape_of
 from benchmarks.changes import baselines
 from benchmarks.changes.planting import HOME_CHANGES, homes, iowa, plant
 
@@ -154,7 +155,22 @@ def untouched(half):
         )
 
 
-SECTIONS = {"ranking": ranking, "cases": cases, "untouched": untouched}
+def segments(half):
+    fleet, weeks = iowa(), []
+    for night in nights_of(fleet, 2017, half)[::7]:
+        windows = (fleet.days(hours, night, SHAPE_DAYS) for hours in fleet.hours)
+        shapes = np.array([shape_of(days) for days in windows])
+        found = find_segments(shapes)
+        weeks.append([LABELS[found.number_of(shape) - 1] for shape in shapes])
+    table = pd.DataFrame(weeks)
+    stayed = (table == table.shift())[1:].mean(axis=1)
+    print(
+        f"In last week's segment: {100 * stayed.mean():.0f} %, and {100 * stayed.min():.0f} % in the worst week"
+    )
+    print(table.apply(pd.Series.value_counts, axis=1).fillna(0).astype(int)[::4].to_string())
+
+
+SECTIONS = {"ranking": ranking, "cases": cases, "untouched": untouched, "segments": segments}
 
 if __name__ == "__main__":
     with threadpool_limits(1):

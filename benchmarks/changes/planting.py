@@ -30,10 +30,10 @@ class Fleet:
     def row(self, day):
         return (day - self.first).days
 
-    def days(self, hours, night):
-        window = np.full((WINDOW_DAYS, 24), np.nan)
-        known = hours[max(0, night + 1 - WINDOW_DAYS) : max(0, night + 1)]
-        window[WINDOW_DAYS - len(known) :] = known
+    def days(self, hours, night, count=WINDOW_DAYS):
+        window = np.full((count, 24), np.nan)
+        known = hours[max(0, night + 1 - count) : max(0, night + 1)]
+        window[count - len(known) :] = known
         return Days(self.first + timedelta(night), window.mean(axis=1), window, ~np.isnan(window[:, 0]))
 
     def peers(self, hours, night):

@@ -69,14 +69,27 @@ class Days:
 
         Scaling all readings moves it as far as it moves `level`, through much less noise.
         """
+        return self._steady[0]
+
+    def steady_gain(self, rows: Ints) -> float:
+        """How far `steady_level` moves for a move of `level`, on these days: less, where hours lie near the knee."""
+        _, parts, weights = self._steady
+        slopes = [np.abs(own) / np.hypot(1, own) for own in (parts[rows], self.drawn[rows] / self.knee)]
+        return float(np.clip((slopes[0] @ weights).sum() / max(slopes[1].sum(), 1e-9), 0.5, 1.2))
+
+    @cached_property
+    def _steady(self) -> tuple[Floats, Floats, Floats]:
+        """The level, the eighths of each day from lowest to highest, and their weights."""
         if self.hours is None:
-            return self.level
-        parts = np.arcsinh(np.maximum(np.sort(self.hours, axis=1) @ _BLOCKS, 0) / self.knee)
-        moves = (parts[7:] - parts[:-7])[self.known[7:] & self.known[:-7]]
+            return self.level, self.drawn[:, None] / self.knee, np.ones(1)
+        parts = np.maximum(np.sort(self.hours, axis=1) @ _BLOCKS, 0) / self.knee
+        levels = np.arcsinh(parts)
+        moves = (levels[7:] - levels[:-7])[self.known[7:] & self.known[:-7]]
         scatter = moves.T @ moves
         scatter += (scatter.trace() / 400 + 1e-9) * np.eye(8)
         weights = np.linalg.solve(scatter, np.ones(8))
-        return parts @ (weights / weights.sum())
+        weights /= weights.sum()
+        return levels @ weights, parts, weights
 
     @cached_property
     def shape(self) -> Floats:

@@ -12,7 +12,7 @@ from analytics.methods.changes.shapes import new_charger, new_schedule, new_sola
 from analytics.methods.changes.stopped import stopped
 from analytics.methods.patterns.reasons import amount
 
-NEWS_DAYS, HALF_LIFE_DAYS = 35, 14
+NEWS_DAYS, HALF_LIFE_DAYS = 30, 14
 ENOUGH_EVIDENCE = 2.0  # beyond it, only the energy decides
 _READ_AS = {"new_solar": ", as with new solar panels", "new_charger": ", as with a car charger"}
 
@@ -50,9 +50,18 @@ def _in_use(meter: Meter) -> Sign | None:
     if days.hours is None:
         return level
     is_certain = level is not None and level.evidence >= 1
-    if device := new_solar(meter, days.hours) or new_charger(meter, days.hours):
+    if device := _with_a_past(meter, new_solar(meter, days.hours) or new_charger(meter, days.hours)):
         return level if level and is_certain and level.start > device.start + 14 else device
-    return level if is_certain else new_schedule(meter, days.hours) or level
+    return level if is_certain else _with_a_past(meter, new_schedule(meter, days.hours)) or level
+
+
+def _with_a_past(meter: Meter, sign: Sign | None) -> Sign | None:
+    """Days from a meter that was stuck, or was read daily, are flat. Any real day differs from those."""
+    if sign is None or meter.days.hours is None:
+        return None
+    before = meter.days.hours[meter.around(sign.start)[0]]
+    is_flat = np.ptp(before, axis=1) <= 1e-9 * np.abs(before[:, 0])
+    return sign if is_flat.mean() < 0.5 else None
 
 
 def _expected(meter: Meter, sign: Sign) -> Floats:
@@ -91,10 +100,12 @@ def _describe(meter: Meter, sign: Sign) -> Change:
         mean = f"a mean of {amount(came, unit)}" if len(after) else "nothing"
         reason += f": {mean} where {_basis(meter)} {amount(due, unit)}"
     # An old change has had its turn at the top of the list, unless it is beyond doubt.
-    fading = 0.5 ** (max(0, age - NEWS_DAYS) / HALF_LIFE_DAYS)
+    weight = 0.5 ** (max(0, age - NEWS_DAYS) / HALF_LIFE_DAYS)
+    if sign.kind == "rise":  # a doubtful rise is the least reason for a visit
+        weight *= min(1, sign.evidence)
     # A stuck meter may be right on average, but none of its energy is measured.
     at_stake = max(abs(power), abs(due) * (sign.kind == "stuck")) * (meter.kilowatts or 1)
-    priority = min(sign.evidence * fading, ENOUGH_EVIDENCE) * at_stake**0.05
+    priority = min(sign.evidence * weight, ENOUGH_EVIDENCE) * at_stake**0.05
     first = max(0, sign.start - SHOWN_DAYS_BEFORE)
     return Change(
         sign.kind,

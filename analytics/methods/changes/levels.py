@@ -46,17 +46,19 @@ def _signs(meter: Meter, model: Model) -> Iterator[Sign]:
             continue
         is_over = sum(later.size for later in steps[place:]) / step.size < 0.6
         is_a_return = sum(earlier.size for earlier in steps[: place + 1]) / step.size < 0.4
-        size = None if is_over or is_a_return else _size_in_energy(meter, step, steps)
+        size = None if is_over or is_a_return else _size_in_energy(meter, model, step, steps)
         if size and not _is_seasonal(meter, step.start, size):
             yield Sign(kind, step.start, evidence, ratio=float(np.exp(size)))
 
 
-def _size_in_energy(meter: Meter, step: Step, steps: list[Step]) -> float | None:
+def _size_in_energy(meter: Meter, model: Model, step: Step, steps: list[Step]) -> float | None:
     """The step's size in the day's mean, or None if the mean did not follow. Where both agree, both count."""
     size, error = meter.model.size_at(step.start, [own.start for own in steps if own.start < step.start])
-    if abs(size - step.size) < 2 * error:
-        weight = error**2 / (error**2 + (step.size / step.score) ** 2)
-        size += weight * (step.size - size)
+    found = step.size
+    if model is not meter.model:
+        found /= meter.days.steady_gain(np.concatenate(meter.around(step.start)))
+    if abs(size - found) < 3 * error:
+        size += (found - size) * error**2 / (error**2 + (found / step.score) ** 2)
     return size if size / step.size > 0.35 and abs(size) >= SMALLEST_STEP else None
 
 

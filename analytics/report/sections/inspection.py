@@ -45,13 +45,13 @@ def inspection(night: Night) -> Section:
 
 
 def _list(section: Section, listed: list[Row]) -> Table:
-    columns = ("Series", "Rank", "Kind", "Since", "Change, %", "Energy", "Unit", "Case", "Status", "Why")
+    columns = ("Series", "Rank", "Kind", "Days", "Change, %", "Energy", "Unit", "Case", "Status", "Why")
     rows = [
         (
             row.series,
             row.rank,
             spaced(row.kind),
-            row.since,
+            row.days,
             row.change_pct,
             row.energy,
             row.energy_unit,
@@ -115,7 +115,7 @@ def _segments_of(peers: str, sizes: list[Row], profiles: list[Row]) -> list[Bloc
     traces = []
     for segment, points in sorted(grouped(profiles, "segment").items()):
         lap, place = divmod(segment - 1, len(PALETTE))
-        hours, shape = [point.hour_of_day for point in points], (point.shape for point in points)
+        hours, shape = [point.hour_of_day for point in points], (point.shape or 0 for point in points)
         traces.append(line(points[0].label, hours, shape, PALETTE[place], dash="dash" if lap else "solid"))
     drawing = figure(traces, height=310, xaxis=hours_axis(), yaxis=axis("Times the mean load"))
     rows = [(row.label, row.customers, row.peak_kw, row.peak_share_pct) for row in sizes]

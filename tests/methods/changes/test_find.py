@@ -79,6 +79,12 @@ def test_what_happened_last_year_too_is_the_season():
     assert not cases([home], year_before=lambda: last_days(changed(before, "halved", START - 3), LAST))
 
 
+def test_a_meter_that_is_now_read_hourly_has_not_changed():
+    table = HOMES[0].values.reshape(-1, 24).copy()
+    table[:START] = table[:START].mean(axis=1, keepdims=True)
+    assert not cases([replace(HOMES[0], values=table.ravel()), *HOMES[1:]])
+
+
 def test_a_plant_that_often_stands_still_is_not_dead():
     running = np.repeat(np.arange(DAYS)[::-1] % 14 >= 7, 24)
     assert not cases([replace(HOMES[0], values=HOMES[0].values * running)])
