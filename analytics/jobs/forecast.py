@@ -22,6 +22,7 @@ from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
 from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.outlook import Outlook
 from analytics.methods.forecasting.registry import MODELS
+from analytics.store.forecast_rows import share_temperature
 
 STATE_VERSION = 3
 """Raise it when a model's stored arrays change their meaning."""
@@ -71,8 +72,10 @@ def run(unit: Unit, history: History, settings: ForecastSettings) -> Result:
     forecasts = night.issue_all(settings.models_and_baseline)
     result = Result(summary(forecasts))
     times = time_columns(night.intervals, unit.day + DAY)
-    for forecast in forecasts:
-        result.add("forecasts", **times, **forecast_columns(forecast, night.weather_bases))
+    rows = [times | forecast_columns(forecast, night.weather_bases) for forecast in forecasts]
+    share_temperature(rows)
+    for row in rows:
+        result.add("forecasts", **row)
     for rank, station in enumerate(ranking, 1):
         result.add("forecast_stations", rank=rank, **asdict(station))
     return result

@@ -51,17 +51,24 @@ def run(unit: Unit, history: History, settings: PatternSettings) -> Result:
     )
     result = Result(_note(patterns, unit.day))
     result.add("pattern_nights", method=settings.method, **_summary(patterns), **_last_night(patterns, unit))
-    result.add("pattern_rankings", **_ranking(patterns, unit.day, settings.method))
+    chosen = patterns.clusterings[settings.method]
+    result.add(
+        "pattern_rankings",
+        **_ranking(patterns, unit.day, settings.method),
+        silhouette=chosen.silhouette,
+        davies_bouldin=chosen.davies_bouldin,
+        profiles=[list(map(_profile, patterns.clusters, np.bincount(chosen.labels + 1)[1:]))],
+    )
     for method, clustering in patterns.clusterings.items():
-        result.add(
-            "pattern_clusters",
-            method=method,
-            cluster=range(1, clustering.count + 1),
-            days=np.bincount(clustering.labels + 1)[1:],
-            silhouette=clustering.silhouette,
-            davies_bouldin=clustering.davies_bouldin,
-            **(_profiles(patterns.clusters) if method == settings.method else {}),
-        )
+        if method != settings.method:
+            result.add(
+                "pattern_clusters",
+                method=method,
+                cluster=range(1, clustering.count + 1),
+                days=np.bincount(clustering.labels + 1)[1:],
+                silhouette=clustering.silhouette,
+                davies_bouldin=clustering.davies_bouldin,
+            )
     return result
 
 
@@ -161,13 +168,18 @@ def _packed(memberships: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _profiles(clusters: list[ClusterProfile]) -> dict[str, Any]:
-    def slots(cluster: ClusterProfile) -> list[int]:
-        found = {window.kind: (window.start, window.extreme, window.end) for window in cluster.windows}
-        return [slot for kind in WINDOW_KINDS for slot in found.get(kind, (-1, -1, -1))]
+def _profile(cluster: ClusterProfile, days: int) -> bytes:
+    """Whole numbers of three bytes each, around 2**23.
 
-    profiles = {name: [getattr(cluster, name) for cluster in clusters] for name in ("mean", "p10", "p90")}
-    return profiles | {"windows": [slots(cluster) for cluster in clusters]}
+    First an exponent and the days. Then the start, extreme and end slot of each kind of window, or -1.
+    Then the mean, p10 and p90, in steps of 2**exponent.
+    """
+    found = {window.kind: (window.start, window.extreme, window.end) for window in cluster.windows}
+    slots = [slot for kind in WINDOW_KINDS for slot in found.get(kind, (-1, -1, -1))]
+    curves = np.concatenate([cluster.mean, cluster.p10, cluster.p90])
+    exponent = int(np.frexp(max(1.000001 * np.abs(curves).max(), 1e-30))[1]) - 23
+    numbers = np.concatenate([[exponent, days], slots, np.rint(np.ldexp(curves, -exponent))]) + 2**23
+    return numbers.astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:].tobytes()
 
 
 JOB = Job(run, PatternSettings, tables=("pattern_nights", "pattern_rankings", "pattern_clusters"))

@@ -4,7 +4,7 @@
 | --- | --- |
 | codes | 24 bits: value is (base + code) / scale. 20 and 20: the steps of band_step down to p10 and up to p90. |
 | regression_codes | 2 bytes: the steps of regression_step from value, around MIDDLE |
-| temperature_codes | 2 bytes: hundredths of a degree, around MIDDLE |
+| temperature_codes | 2 bytes: hundredths of a degree, around MIDDLE. Empty: as in the night's other rows. |
 | driver_codes | 1 byte, for each driver in turn: (offset + code) * step, and driver_scales has each such pair |
 | quantiles | A real, for each of the `levels` in turn |
 
@@ -68,6 +68,14 @@ def regression_columns(value: Floats, regression: Floats | None) -> dict[str, An
 
 def temperature_columns(degrees: Floats | None) -> dict[str, Any]:
     return {"temperature_codes": None if degrees is None else _around_middle(100 * degrees)}
+
+
+def share_temperature(rows: Sequence[dict[str, Any]]) -> None:
+    """Where all of a night's models that took a temperature took the same, only the first keeps it."""
+    warm = [row for row in rows if row["temperature_codes"]]
+    if len({row["temperature_codes"] for row in warm}) == 1:
+        for row in warm[1:]:
+            row["temperature_codes"] = b""
 
 
 def quantile_columns(by_level: Mapping[float, Floats]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ _SERIES_AT_ONCE = 500
 # models anew, on less than they knew.
 _DERIVED = {
     "forecasts": (
-        "DELETE FROM forecast_scores WHERE day <= %(before)s + 7 AND day - days_ahead < %(before)s",
+        "DELETE FROM forecast_scores WHERE as_of < %(before)s",
         "DELETE FROM forecast_choices WHERE as_of < %(before)s",
     )
 }

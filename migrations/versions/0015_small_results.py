@@ -146,7 +146,7 @@ def _add_scores() -> None:
         -- Both follow from forecasts and readings. sql/views/31_scoring.sql fills them and keeps them current.
         CREATE TABLE forecast_scores (
             subject_id integer NOT NULL,
-            day date NOT NULL,
+            as_of date NOT NULL,
             intervals integer NOT NULL,
             covered integer NOT NULL,
             mae real,
@@ -163,7 +163,7 @@ def _add_scores() -> None:
             model text NOT NULL,
             stand_in text NOT NULL -- empty for none, since a NULL would lengthen every row
         );
-        CREATE INDEX forecast_scores_of_day ON forecast_scores (subject_id, day);
+        CREATE INDEX forecast_scores_of_unit ON forecast_scores (subject_id, as_of);
 
         CREATE TABLE forecast_choices (
             subject_id integer NOT NULL,
@@ -197,17 +197,17 @@ def _share_patterns() -> None:
             PRIMARY KEY (subject_id, day, variant)
         );
         ALTER TABLE pattern_rankings ADD variants smallint[], ADD membership_bits smallint NOT NULL DEFAULT 8,
-            ADD window_days smallint,
+            ADD window_days smallint, ADD silhouette real, ADD davies_bouldin real,
+            ADD profiles bytea[], ADD profile_variants integer[],
             ALTER normal_ages DROP NOT NULL, ALTER weather_ages DROP NOT NULL, ALTER features DROP NOT NULL,
             ALTER causes DROP NOT NULL, ALTER reasons DROP NOT NULL;
 
-        -- `curves` holds the mean, p10 and p90 in turn. `variant` is a hash of it, or the next free number.
+        -- The chosen method's clusters, which release 0.1.0 kept in pattern_clusters with the other methods'.
+        -- `variant` is a hash of the profile, or the next free number.
         CREATE TABLE pattern_profiles (
             subject_id integer NOT NULL,
             variant integer NOT NULL,
-            curves real[] NOT NULL,
-            windows integer[] NOT NULL,
+            profile bytea NOT NULL,
             PRIMARY KEY (subject_id, variant)
         );
-        ALTER TABLE pattern_clusters ADD variant integer;
     """)

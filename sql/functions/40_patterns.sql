@@ -1,8 +1,26 @@
--- A night's load patterns are mostly those of the night before. These triggers store each ranked day and each
--- profile once, and leave a reference in the night's row. A part is found by its content, so the views are the
+-- A night's load patterns are mostly those of the night before. A trigger stores each ranked day and each
+-- profile once, and leaves a reference in the night's row. A part is found by its content, so the views are the
 -- same in any order of nights.
 
-CREATE OR REPLACE FUNCTION share_ranked_days() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION shared_profile(owner integer, own bytea) RETURNS integer LANGUAGE plpgsql AS $$
+DECLARE
+    number integer := get_byte(sha256(own), 0) + 256 * get_byte(sha256(own), 1) + 65536 * get_byte(sha256(own), 2);
+    is_same boolean;
+BEGIN
+    LOOP
+        SELECT profile = own INTO is_same FROM pattern_profiles WHERE (subject_id, variant) = (owner, number);
+        EXIT WHEN is_same IS NOT false;
+        number := number + 1;
+    END LOOP;
+    IF is_same IS NULL THEN
+        INSERT INTO pattern_profiles VALUES (owner, number, own);
+    END IF;
+    RETURN number;
+END $$;
+
+-- The tables start empty, and a plan made for that would read all of them for each day.
+-- To take no room, a variant of 0 becomes NULL, and so does a LOF that equals the score.
+CREATE OR REPLACE FUNCTION share_patterns() RETURNS trigger LANGUAGE plpgsql SET enable_seqscan = off AS $$
 BEGIN
     PERFORM pg_advisory_xact_lock(hashtextextended('gridnight patterns', NEW.subject_id));
     WITH ranked AS (
@@ -29,9 +47,11 @@ BEGIN
             weather_explains, cause, reason
         FROM found WHERE same IS NULL
     )
-    SELECT ARRAY(SELECT variant FROM found ORDER BY rank),
+    SELECT ARRAY(SELECT nullif(variant, 0) FROM found ORDER BY rank),
         ARRAY(SELECT nullif(lof, score) FROM unnest(NEW.lofs, NEW.scores) own (lof, score))
     INTO NEW.variants, NEW.lofs;
+    NEW.profile_variants := ARRAY(SELECT shared_profile(NEW.subject_id, own) FROM unnest(NEW.profiles) own);
+    NEW.profiles := NULL;
     NEW.normal_ages := NULL;
     NEW.weather_ages := NULL;
     NEW.features := NULL;
@@ -39,48 +59,21 @@ BEGIN
     NEW.reasons := NULL;
     RETURN NEW;
 END $$;
--- The table starts empty, and a plan made for that would read all of it for each day.
-ALTER FUNCTION share_ranked_days SET enable_seqscan = off;
 
-CREATE OR REPLACE TRIGGER share_ranked_days BEFORE INSERT OR UPDATE ON pattern_rankings
-FOR EACH ROW WHEN (NEW.variants IS NULL) EXECUTE FUNCTION share_ranked_days();
-
-CREATE OR REPLACE FUNCTION share_profile() RETURNS trigger LANGUAGE plpgsql SET enable_seqscan = off AS $$
-DECLARE
-    own real[] := NEW.mean || NEW.p10 || NEW.p90;
-    is_same boolean;
-BEGIN
-    PERFORM pg_advisory_xact_lock(hashtextextended('gridnight patterns', NEW.subject_id));
-    NEW.variant := hash_array(own) / 2;
-    LOOP
-        SELECT curves = own AND windows = NEW.windows INTO is_same
-        FROM pattern_profiles WHERE (subject_id, variant) = (NEW.subject_id, NEW.variant);
-        EXIT WHEN is_same IS NOT false;
-        NEW.variant := NEW.variant + 1;
-    END LOOP;
-    IF is_same IS NULL THEN
-        INSERT INTO pattern_profiles VALUES (NEW.subject_id, NEW.variant, own, NEW.windows);
-    END IF;
-    NEW.mean := NULL;
-    NEW.p10 := NULL;
-    NEW.p90 := NULL;
-    NEW.windows := NULL;
-    RETURN NEW;
-END $$;
-
-CREATE OR REPLACE TRIGGER share_profile BEFORE INSERT OR UPDATE ON pattern_clusters
-FOR EACH ROW WHEN (NEW.mean IS NOT NULL) EXECUTE FUNCTION share_profile();
+CREATE OR REPLACE TRIGGER share_patterns BEFORE INSERT OR UPDATE ON pattern_rankings
+FOR EACH ROW WHEN (NEW.variants IS NULL) EXECUTE FUNCTION share_patterns();
 
 -- Call it with the ledger held alone, since a unit may be about to refer to one of these.
 CREATE OR REPLACE PROCEDURE drop_unused_patterns(ids integer[]) LANGUAGE sql AS $$
     DELETE FROM pattern_days WHERE subject_id = ANY (ids) AND (subject_id, day, variant) IN (
         SELECT subject_id, day, variant FROM pattern_days WHERE subject_id = ANY (ids)
         EXCEPT
-        SELECT subject_id, as_of - unnest(ages), unnest(variants) FROM pattern_rankings WHERE subject_id = ANY (ids)
+        SELECT subject_id, as_of - age, coalesce(variant, 0)
+        FROM pattern_rankings, unnest(ages, variants) ranked (age, variant) WHERE subject_id = ANY (ids)
     );
     DELETE FROM pattern_profiles WHERE subject_id = ANY (ids) AND (subject_id, variant) IN (
         SELECT subject_id, variant FROM pattern_profiles WHERE subject_id = ANY (ids)
         EXCEPT
-        SELECT subject_id, variant FROM pattern_clusters WHERE subject_id = ANY (ids)
+        SELECT subject_id, unnest(profile_variants) FROM pattern_rankings WHERE subject_id = ANY (ids)
     );
 $$;

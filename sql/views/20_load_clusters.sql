@@ -24,10 +24,43 @@ CALL describe('bi.load_pattern_runs', 'The parameters that each night''s load pa
     'sparse_days', 'Days ranked in bi.irregular_days.',
     'irregular_days', 'Those of them above lof_limit.');
 
+-- A profile's numbers, counted from 0. analytics/jobs/load_patterns.py describes them.
+CREATE OR REPLACE FUNCTION profile_number(profile bytea, nth integer) RETURNS integer
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN (get_byte(profile, 3 * nth) << 16) + (get_byte(profile, 3 * nth + 1) << 8) + get_byte(profile, 3 * nth + 2)
+    - (1 << 23);
+
+-- Only the chosen method's clusters have slots. Release 0.1.0 stored theirs as the arrays mean, p10, p90 and windows.
+CREATE OR REPLACE VIEW night_clusters AS
+SELECT subject_id, as_of, own.*
+FROM pattern_nights night, LATERAL (
+    SELECT method, cluster, days, silhouette, davies_bouldin, cardinality(mean) AS slots, mean, p10, p90, windows,
+        NULL::bytea AS profile, NULL::float8 AS step
+    FROM pattern_clusters WHERE (subject_id, as_of) = (night.subject_id, night.as_of)
+    UNION ALL
+    SELECT night.method, cluster::smallint, profile_number(profile, 1)::smallint, silhouette, davies_bouldin,
+        (length(profile) / 3 - 11) / 3, NULL, NULL, NULL, NULL, profile, 2::float8 ^ profile_number(profile, 0)
+    FROM (
+        SELECT silhouette, davies_bouldin, generate_series(1, cardinality(profile_variants)) AS cluster,
+            unnest(profile_variants) AS variant
+        FROM pattern_rankings WHERE (subject_id, as_of) = (night.subject_id, night.as_of)
+    ) clusters, LATERAL (
+        SELECT profile FROM pattern_profiles WHERE (subject_id, variant) = (night.subject_id, clusters.variant) OFFSET 0
+    ) shared
+    OFFSET 0
+) own;
+
+CREATE OR REPLACE VIEW cluster_slots AS
+SELECT subject_id, as_of, method, cluster, slots, slot,
+    coalesce(mean[slot], step * profile_number(profile, 10 + slot)) AS value,
+    coalesce(p10[slot], step * profile_number(profile, 10 + slots + slot)) AS p10,
+    coalesce(p90[slot], step * profile_number(profile, 10 + 2 * slots + slot)) AS p90
+FROM night_clusters, LATERAL (SELECT generate_series(1, slots) AS slot) point;
+
 CREATE OR REPLACE VIEW bi.load_clusters AS
 SELECT subjects.name AS series, as_of, method, cluster, days,
-    silhouette::double precision, davies_bouldin::double precision, variant IS NOT NULL AS is_chosen
-FROM pattern_clusters JOIN subjects ON subjects.id = subject_id;
+    silhouette::double precision, davies_bouldin::double precision, slots IS NOT NULL AS is_chosen
+FROM night_clusters JOIN subjects ON subjects.id = subject_id;
 
 CALL describe('bi.load_clusters', 'The groups of like days in each night''s window. Irregular days are in none.',
     'method', 'density, kmeans or fuzzy. All are scored on the same days.',
@@ -37,25 +70,13 @@ CALL describe('bi.load_clusters', 'The groups of like days in each night''s wind
     'davies_bouldin', 'The method''s Davies-Bouldin index; lower is better. Null for a single cluster.',
     'is_chosen', 'True for the method that patterns.method names, which the other views show.');
 
-CREATE OR REPLACE VIEW cluster_profiles AS
-SELECT subject_id, as_of, method, cluster, days, profile.*
-FROM pattern_clusters night, LATERAL (
-    SELECT curves[:slots] AS mean, curves[slots + 1:2 * slots] AS p10, curves[2 * slots + 1:] AS p90, windows
-    FROM pattern_profiles, LATERAL (SELECT cardinality(curves) / 3 AS slots) own
-    WHERE (subject_id, variant) = (night.subject_id, night.variant)
-    OFFSET 0
-) profile;
-
 CREATE OR REPLACE VIEW bi.load_profiles AS
 SELECT subjects.name AS series, as_of, cluster,
-    time '00:00' + interval '24 hours' * (slot - 1) / cardinality(mean) AS time_of_day,
-    value::double precision, low::double precision AS p10, high::double precision AS p90, unit, method,
-    24 * (slot - 1)::double precision / cardinality(mean) AS hour_of_day
-FROM cluster_profiles
+    time '00:00' + interval '24 hours' * (slot - 1) / slots AS time_of_day, value, p10, p90, unit, method,
+    24 * (slot - 1)::double precision / slots AS hour_of_day
+FROM cluster_slots
 JOIN series USING (subject_id)
-JOIN subjects ON subjects.id = subject_id, LATERAL (
-    SELECT generate_series(1, cardinality(mean)) AS slot, unnest(mean) AS value, unnest(p10) AS low, unnest(p90) AS high
-) point;
+JOIN subjects ON subjects.id = subject_id;
 
 CALL describe('bi.load_profiles', 'What normal looks like: each cluster''s mean day and its spread.',
     'cluster', 'As in bi.load_clusters.',
@@ -87,18 +108,21 @@ CALL describe('bi.load_cluster_days', 'Every day of each night''s window, and th
 
 CREATE OR REPLACE VIEW bi.demand_response_windows AS
 SELECT subjects.name AS series, as_of, cluster, kinds.kind,
-    time '00:00' + step * windows[place] AS start_time_of_day,
-    time '00:00' + step * windows[place + 2] AS end_time_of_day,
-    time '00:00' + step * windows[place + 1] AS time_of_day,
-    mean[windows[place + 1] + 1]::double precision AS value,
-    mean[windows[place + 1] + 1] - (SELECT avg(level) FROM unnest(mean) AS level) AS above_mean,
+    time '00:00' + length * marks[place] AS start_time_of_day,
+    time '00:00' + length * marks[place + 2] AS end_time_of_day,
+    time '00:00' + length * marks[place + 1] AS time_of_day,
+    levels[marks[place + 1] + 1] AS value,
+    levels[marks[place + 1] + 1] - (SELECT avg(level) FROM unnest(levels) AS level) AS above_mean,
     unit, days
-FROM cluster_profiles
+FROM night_clusters
 JOIN series USING (subject_id)
-JOIN subjects ON subjects.id = subject_id,
-    (VALUES ('morning_peak', 1), ('evening_peak', 4), ('valley', 7)) AS kinds (kind, place),
-    LATERAL (SELECT interval '24 hours' / cardinality(mean) AS step) AS slots
-WHERE windows[place] >= 0;
+JOIN subjects ON subjects.id = subject_id, LATERAL (
+    SELECT interval '24 hours' / slots AS length,
+        coalesce(windows, ARRAY(SELECT profile_number(profile, nth) FROM generate_series(2, 10) nth)) AS marks,
+        coalesce(mean, ARRAY(SELECT step * profile_number(profile, 10 + slot) FROM generate_series(1, slots) slot)) AS levels
+    OFFSET 0
+) own, (VALUES ('morning_peak', 1), ('evening_peak', 4), ('valley', 7)) AS kinds (kind, place)
+WHERE marks[place] >= 0;
 
 CALL describe('bi.demand_response_windows', 'When to shed load and when to add it, on each cluster''s mean day.',
     'cluster', 'As in bi.load_profiles.',

@@ -1,4 +1,3 @@
--- A LOF is stored only where it differs from the score.
 CREATE OR REPLACE VIEW ranked_days AS
 SELECT subject_id, as_of, as_of - age AS day, rank, coalesce(lof, score)::double precision AS lof,
     score::double precision, rank <= irregular_days AS is_irregular, nearest_normal_day, weather_explains, cause, reason,
@@ -12,7 +11,7 @@ FROM pattern_rankings night, LATERAL (
         unnest(lofs) AS lof, unnest(scores) AS score
 ) ranked, LATERAL (
     SELECT nearest_normal_day, weather_explains, cause, reason, peak, broad_peak, rise, fall, near_zero
-    FROM pattern_days WHERE (subject_id, day, variant) = (night.subject_id, as_of - age, ranked.variant)
+    FROM pattern_days WHERE (subject_id, day, variant) = (night.subject_id, as_of - age, coalesce(ranked.variant, 0))
     OFFSET 0
 ) shared;
 

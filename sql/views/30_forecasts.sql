@@ -42,12 +42,19 @@ SELECT shelf, issued_at, replaced_at, is_live, subject_id, as_of, model, prefere
     driver_scales, driver_codes, levels, quantiles, length(codes) / 8 AS whole_length
 FROM (
     SELECT 'night' AS shelf, NULL::timestamptz AS replaced_at, NULL::timestamptz AS issued_at, 1::smallint AS first_ahead,
-        NULL::boolean AS is_live, *
-    FROM forecasts
+        NULL::boolean AS is_live, subject_id, as_of, start, base, scale, band_step,
+        regression_step, seconds, preference, used_weather, model, weather_bases, stand_in, note, edges, value, p10, p90,
+        regression, codes, regression_codes,
+        CASE temperature_codes WHEN '' THEN (
+            SELECT temperature_codes FROM forecasts first
+            WHERE (first.subject_id, first.as_of) = (own.subject_id, own.as_of) AND temperature_codes <> '' LIMIT 1
+        ) ELSE temperature_codes END AS temperature_codes,
+        driver_scales, driver_codes, levels, quantiles
+    FROM forecasts own
     UNION ALL
     SELECT 'replaced', replaced_at, issued_at, 1::smallint, NULL, subject_id, as_of, start, base, scale, band_step,
         regression_step, seconds, preference, used_weather, model, weather_bases, stand_in, note, edges, value, p10, p90,
-        regression, codes, regression_codes, temperature_codes, driver_scales, driver_codes, levels, quantiles
+        regression, codes, regression_codes, nullif(temperature_codes, ''), driver_scales, driver_codes, levels, quantiles
     FROM replaced_forecasts
     UNION ALL
     SELECT 'update', NULL, * FROM forecast_updates

@@ -11,7 +11,7 @@ RETURN CASE WHEN abs(score) < 1e-37 THEN 0 WHEN abs(score) < 1e37 THEN score END
 
 -- The scores of each forecast day that has a reading, worked out anew. Sums go in order of time.
 CREATE OR REPLACE VIEW fresh_scores AS
-SELECT shelf, issued_at, is_live, subject_id, as_of, model, stand_in, days_ahead, basis, scores.*
+SELECT shelf, issued_at, is_live, subject_id, as_of, model, stand_in, days_ahead, basis, start, scores.*
 FROM met_forecast_days made, LATERAL (
     SELECT medians AS own_medians, lows AS own_lows, highs AS own_highs, codes AS own_codes
     WHERE places IS NOT NULL OFFSET 0
@@ -62,11 +62,13 @@ BEGIN
             SELECT DISTINCT ON (days_ahead) days_ahead, model, avg(mae) AS mae, count(*) AS scored
             FROM (
                 SELECT *, max(rivals) OVER (PARTITION BY days_ahead) AS most FROM (
-                    SELECT days_ahead, model, mae, count(*) OVER (PARTITION BY days_ahead, day) AS rivals,
+                    SELECT days_ahead, model, mae, count(*) OVER (PARTITION BY days_ahead, as_of) AS rivals,
                         -- A day copied from last week proves nothing, unless the series always repeats itself.
                         baseline_mae = 0 AND max(baseline_mae) OVER (PARTITION BY days_ahead) > 0 AS is_copy
                     FROM forecast_scores
-                    WHERE subject_id = id AND day BETWEEN as_of - 20 AND as_of AND model = ANY (models) AND mae IS NOT NULL
+                    WHERE subject_id = id AND as_of BETWEEN night.as_of - 27 AND night.as_of - 1
+                        AND night.as_of - (as_of + days_ahead) BETWEEN 0 AND 20
+                        AND model = ANY (models) AND mae IS NOT NULL
                 ) daily
             ) ranked
             WHERE rivals = most AND is_copy IS NOT TRUE
@@ -83,7 +85,8 @@ END $$;
 -- Score these series' local days anew, each from its first to its last, and choose again where that counts.
 -- With `nights`, what changed is the forecasts made as of those days. Periods of one series must not overlap.
 CREATE OR REPLACE PROCEDURE rescore(ids integer[], firsts date[], lasts date[], nights boolean)
-LANGUAGE plpgsql SET jit = off SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
+LANGUAGE plpgsql SET jit = off SET plan_cache_mode = force_generic_plan SET enable_seqscan = off
+SET enable_memoize = off AS $$
 DECLARE
     most_days constant integer := 7;
     choice_days constant integer := 21;
@@ -96,24 +99,24 @@ BEGIN
     ), dropped AS (
         DELETE FROM forecast_scores WHERE ctid = ANY (ARRAY(
             SELECT ctid FROM due, LATERAL (
-                SELECT ctid FROM forecast_scores WHERE subject_id = id AND day BETWEEN first_day AND last_day
-                    AND day - days_ahead BETWEEN first_night AND last_night
+                SELECT ctid FROM forecast_scores WHERE subject_id = id AND as_of BETWEEN first_night AND last_night
+                    AND as_of + days_ahead BETWEEN first_day AND last_day
                 OFFSET 0
             ) own
         ))
-        RETURNING subject_id, day
+        RETURNING subject_id, as_of + days_ahead AS day
     ), added AS (
         INSERT INTO forecast_scores
-        SELECT id, as_of + days_ahead, intervals, covered, as_real(mae), as_real(rmse), as_real(mape), as_real(smape),
+        SELECT id, as_of, intervals, covered, as_real(mae), as_real(rmse), as_real(mape), as_real(smape),
             as_real(bias), as_real(pinball), as_real(peak_error), peak_timing_minutes, as_real(baseline_mae),
             days_ahead, basis, model, coalesce(stand_in, '')
-        FROM due, LATERAL (
+        FROM due, LATERAL (SELECT last_time FROM series WHERE subject_id = id OFFSET 0) known, LATERAL (
             SELECT *, max(mae) FILTER (WHERE model = 'baseline') OVER (PARTITION BY as_of, days_ahead) AS baseline_mae
             FROM fresh_scores
             WHERE shelf = 'night' AND subject_id = id AND as_of BETWEEN first_night AND last_night
-                AND as_of + days_ahead BETWEEN first_day AND last_day
+                AND as_of + days_ahead BETWEEN first_day AND last_day AND start <= last_time
         ) own
-        RETURNING subject_id, day
+        RETURNING subject_id, as_of + days_ahead AS day
     ), periods AS (
         SELECT id, unnest(range_agg(period)) AS period FROM (
             SELECT subject_id, daterange(min(day), max(day) + choice_days)
@@ -200,7 +203,6 @@ DECLARE
     due record;
 BEGIN
     UPDATE pattern_rankings SET variants = NULL WHERE variants IS NULL;
-    UPDATE pattern_clusters SET variant = NULL WHERE mean IS NOT NULL;
     IF NOT EXISTS (SELECT FROM forecast_choices) THEN
         FOR due IN
             SELECT array_agg(subject_id) AS ids, array_agg(first) AS firsts, array_agg(last) AS lasts

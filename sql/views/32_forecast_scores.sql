@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW bi.forecast_accuracy AS
-SELECT subjects.name AS series, model, day, days_ahead::integer, mae::float8, rmse::float8, mape::float8, smape::float8,
-    100::float8 * covered / intervals AS coverage, day - days_ahead AS as_of, unit,
+SELECT subjects.name AS series, model, as_of + days_ahead AS day, days_ahead::integer,
+    mae::float8, rmse::float8, mape::float8, smape::float8, 100::float8 * covered / intervals AS coverage, as_of, unit,
     basis_named(weather_basis) AS weather_basis, coalesce(nullif(stand_in, ''), model) AS model_used, intervals,
     rmse::float8 * rmse AS mse, bias::float8, pinball::float8, peak_error::float8, peak_timing_minutes::float8
 FROM forecast_scores
@@ -14,7 +14,7 @@ SELECT subjects.name AS series, period, days_ahead::integer, basis_named(weather
     skill, peak_mae, peak_timing_mae_minutes
 FROM subjects
 JOIN series ON subject_id = id, LATERAL (
-    SELECT day AS latest FROM forecast_scores WHERE subject_id = id ORDER BY day DESC LIMIT 1
+    SELECT max(as_of + days_ahead) AS latest FROM forecast_scores WHERE subject_id = id
 ) scored, LATERAL (
     SELECT period, days_ahead, weather_basis, model,
         rank() OVER (PARTITION BY period, days_ahead, weather_basis ORDER BY sum(mae) / sum(intervals)) AS rank,
@@ -38,7 +38,7 @@ JOIN series ON subject_id = id, LATERAL (
             sum(bias * intervals::float8) AS bias, sum(pinball * intervals::float8) AS pinball,
             sum(baseline_mae * intervals::float8) AS baseline_mae,
             sum(abs(peak_error::float8)) AS peak_error, sum(abs(peak_timing_minutes::float8)) AS peak_timing
-        FROM forecast_scores WHERE subject_id = id
+        FROM forecast_scores, LATERAL (SELECT as_of + days_ahead AS day) own WHERE subject_id = id
         GROUP BY 1, 2, 3, 4
     ) sums
     JOIN (VALUES ('week', 0), ('4 weeks', 1), ('year', 2), ('all', 3)) periods (period, oldest) ON age <= oldest

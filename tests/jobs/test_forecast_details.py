@@ -35,7 +35,11 @@ def test_seven_days_are_forecast_and_scored_each_with_its_weather(week):
     rows = week.frame("SELECT * FROM bi.latest_forecasts ORDER BY time")
     assert len(rows) == 7 * 24
     np.testing.assert_allclose(rows.temperature[: len(COMING)], COMING.values, atol=0.0051)
-    assert week.value("SELECT count(temperature) FROM bi.forecasts WHERE model = 'baseline'") == 0
+    by_model = week.frame("SELECT * FROM bi.forecasts").pivot(
+        index="time", columns="model", values="temperature"
+    )
+    assert list(by_model.blend) == list(by_model.rfsrima) == list(rows.temperature)
+    assert by_model.baseline.isna().all()
 
 
 def test_quantiles_rise_and_meet_the_band(week):

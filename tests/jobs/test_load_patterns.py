@@ -105,8 +105,8 @@ def test_the_papers_zone_4_through_settings_and_views(site):
 def test_a_night_stores_a_small_part_of_its_window(site):
     site.add_series("feeder", feeder(365))
     site.run("load-patterns", day=FIRST_DAY + timedelta(days=364))
-    tables = ("pattern_nights", "pattern_rankings", "pattern_clusters")
-    stored = sum(site.value(f"SELECT sum(pg_column_size(own.*)) FROM {table} own") for table in tables)
+    tables = ("pattern_nights", "pattern_rankings", "pattern_clusters", "pattern_days", "pattern_profiles")
+    stored = sum(site.value(f"SELECT sum(pg_column_size(own.*)) FROM {table} own") or 0 for table in tables)
     assert stored < 365 * 24 * 8 / 10
 
 

@@ -46,7 +46,7 @@ def test_old_units_go_whole_and_the_others_stay_as_they_were(site):
         site.value("SELECT count(*) FROM show_chunks('forecasts', older_than => %s::date)", LAST - 60 * DAY)
         == 0
     )
-    used = site.value("SELECT count(DISTINCT variant) FROM pattern_clusters")
+    used = site.value("SELECT count(DISTINCT own) FROM pattern_rankings, unnest(profile_variants) own")
     assert site.value("SELECT count(*) FROM pattern_profiles") == used
 
     site.backfill(*JOBS, first=LAST - 34 * DAY, last=LAST - 28 * DAY)
