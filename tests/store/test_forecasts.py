@@ -67,6 +67,8 @@ def assert_current(site):
     for series, as_of, ahead, model, days in chosen:
         own = daily[(daily.series == series) & (daily.days_ahead == ahead)]
         known = own[own.day.between(as_of - timedelta(20), as_of)]
+        copied = known.day[(known.model == "baseline") & (known.mae == 0)]
+        known = known[~known.day.isin(copied)]
         assert days == known.day.nunique()
         assert model == (known.groupby("model").mae.mean().idxmin() if days >= 3 else "profile")
 
@@ -80,14 +82,15 @@ def test_scores_and_choices_follow_every_kind_of_change(site):
 
     site.add_series("town", LOAD.days(date(2024, 3, 31), date(2024, 3, 31)))
     assert_current(site)
-    # Last week's values make the baseline the best, until they are taken back.
-    week = LOAD.days(date(2024, 3, 17), date(2024, 3, 21)).values
-    copied = site.add_series("town", replace(LOAD.days(date(2024, 3, 24), date(2024, 3, 28)), values=week))
-    assert site.value("SELECT min(model) FROM bi.latest_forecasts") == "baseline"
-    assert_current(site)
-    with site.database.connect() as connection:
-        undo_batch(connection, copied.id)
-    assert_current(site)
+    # Values near last week's make the baseline the best, until they are taken back. Copies of them do not.
+    week, later = (LOAD.days(date(2024, 3, first), date(2024, 3, first + 4)) for first in (17, 24))
+    for offset, best in ((0.5, "baseline"), (0, "profile")):
+        corrected = site.add_series("town", replace(later, values=week.values + offset))
+        assert site.value("SELECT min(model) FROM bi.latest_forecasts") == best
+        assert_current(site)
+        with site.database.connect() as connection:
+            undo_batch(connection, corrected.id)
+        assert_current(site)
 
     site.cli("exclude", "town", "--from=2024-03-25 10:00", "--to=2024-03-27 03:00", "--reason=outage")
     assert_current(site)
@@ -141,3 +144,15 @@ def test_arrays_are_read_as_the_view_shows_them_across_a_clock_change(site, minu
         assert set(rows.weather_basis) == {day.weather_basis}
         assert rows.actual.notna().all()
         np.testing.assert_array_equal([day.value, day.p10, day.p90], rows[["value", "p10", "p90"]].T)
+
+
+def test_a_group_s_scores_follow_its_members(site):
+    for name in ("east", "west"):
+        site.add_series(name, LOAD.days(date(2024, 3, 1), date(2024, 3, 24)))
+    site.cli("group", "town", "--only=*st")
+    site.set("town", "forecast.models=profile")
+    site.run("forecast", day="2024-03-24", only=["town"])
+    for name, factor in (("east", 1), ("west", 1), ("west", 1.1)):
+        site.add_series(name, replace(LOAD, values=LOAD.values * factor))
+    assert site.value("SELECT count(*) FROM bi.forecast_accuracy") == 4
+    assert_current(site)
