@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
+from importlib.util import find_spec
 from typing import Any, cast
 
 import numpy as np
@@ -19,7 +20,6 @@ from analytics.engine.subject_settings import job_settings, subject_options
 from analytics.engine.threads import one_thread
 from analytics.errors import NotEnoughDataError, UsageError
 from analytics.jobs.forecast import ForecastSettings, open_night
-from analytics.methods.forecasting.inputs import DAYS_AHEAD
 from analytics.methods.forecasting.issue import Forecast, Night
 from analytics.methods.forecasting.registry import MODELS, model_named
 from analytics.methods.forecasting.scores import Scores, score
@@ -83,7 +83,8 @@ def backtest(
 ) -> Backtest:
     """Score the forecasts of the days `first` to `last`: by default the last four weeks that have readings.
 
-    Each is what the forecast job would have issued. `models` defaults to the series' own; "all" is every one.
+    Each is what the forecast job would have issued. `models` defaults to the series' own; "all" is every one
+    that is installed.
 
     `known_at` gives the moment at which a night is run. With it, a night sees only the loads that had arrived by
     then, or by the time its forecast was really issued. Scores are always against today's readings.
@@ -101,15 +102,22 @@ def backtest(
         source.read_ahead_to = day_end(last, series.timezone)
         trials: dict[tuple[int, str], list[_Trial]] = defaultdict(list)
         issued, past = issue_times(connection, "forecast", series.id), None
-        for as_of in track(days_between(first - DAY * len(DAYS_AHEAD), last - DAY)):
+        for as_of in track(days_between(first - DAY * settings.days, last - DAY)):
             if known_at:
                 past = PastSource(connection, issued.get(as_of) or known_at(as_of), past)
             history = History(past or source, series, as_of, observed_weather=observed_weather)
             with suppress(NotEnoughDataError):
-                night = open_night(history, options, stations_of(history, options)[0], settings.refit_days)
+                night = open_night(
+                    history,
+                    options,
+                    stations_of(history, options)[0],
+                    settings.refit_days,
+                    days=settings.days,
+                    variants=settings.variants,
+                )
                 actual = _actuals(source, series, night)
-                for forecast in map(night.issue, names):
-                    for ahead in DAYS_AHEAD:
+                for forecast in night.issue_all(names):
+                    for ahead in range(1, settings.days + 1):
                         if first <= as_of + DAY * ahead <= last:
                             trials[ahead, forecast.model].append(_trial(night, forecast, actual, ahead))
     if known_at and not trials:
@@ -121,7 +129,8 @@ def backtest(
 
 
 def _model_names(asked: Sequence[str]) -> list[str]:
-    names = MODELS if "all" in asked else [model_named(name).name for name in asked]
+    installed = [name for name, model in MODELS.items() if not model.extra or find_spec(model.extra.module)]
+    names = installed if "all" in asked else [model_named(name).name for name in asked]
     return list(dict.fromkeys([*names, "baseline"]))
 
 
@@ -143,7 +152,7 @@ def _actuals(source: Source, series: Subject, night: Night) -> Floats:
     """The reading of each interval forecast, or NaN. Models never see these."""
     as_of, wanted = night.recent.as_of, night.intervals
     start = day_start(as_of + DAY, series.timezone)
-    stored = source.intervals(series, start, day_end(as_of + DAY * len(DAYS_AHEAD), series.timezone))
+    stored = source.intervals(series, start, day_end(night.recent.last_day, series.timezone))
     stored = stored.usable(as_reported=True)
     if wanted.resolution < DAY:
         stored = stored[stored.seconds == wanted.resolution.total_seconds()]
@@ -176,7 +185,7 @@ def _summarize(
         baseline = scores[ahead, "baseline"].mae
         skill = 100 * (1 - found.mae / baseline) if baseline else None
         standings.append(Standing(model, ahead, found, skill, len(stand_ins)))
-        if stand_ins and ahead == DAYS_AHEAD[0]:
+        if stand_ins and ahead == 1:
             notes.append(f"{stand_ins[-1].model_used} stood in for {model}: {stand_ins[-1].note}")
     bases = sorted({one.weather_basis for own in trials.values() for one in own})
     return Backtest(series, first, last, bases, standings, notes)

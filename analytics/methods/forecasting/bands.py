@@ -1,25 +1,37 @@
-"""Quantiles, from the errors of a fit's out-of-sample trials (split-conformal intervals)."""
+"""Quantiles, from a model's errors on days that it had not seen.
+
+An error is taken to be the product of three things: a size for the day, a width for the time of day, and a draw
+from one distribution. The fit learns all three, and each night brings the size and the distribution up to date.
+"""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
 from analytics.arrays import Floats
 from analytics.methods.forecasting.calendar import days_apart_in_year
+from analytics.methods.forecasting.error_sizes import DEFAULT_SLOPES, fit_slopes, sizes_of
 from analytics.methods.forecasting.inputs import Inputs
-from analytics.methods.forecasting.tables import known_mean, trailing_mean
+from analytics.methods.forecasting.tables import empty_days, known_mean, smoothed_by_slot
 
 BAND = (0.1, 0.9)
 LOWEST_LEVEL, HIGHEST_LEVEL = 0.001, 0.999
 MOST_LEVELS = 99
 RECENT_TRIAL_DAYS = 56
 SEASON_DAYS = 35
-UNREST_DAYS = 14
+RECENT_SHARE = 0.8
+"""How far the middle of the distribution follows the latest errors. The tails need the longer record."""
+PRIOR_DAYS = 2.0
+"""What `_guessed_widths` weighs, against a series' own days of errors, until those are `SETTLED_DAYS`."""
+SETTLED_DAYS = 16
 
 _GRID = np.linspace(-7, 7, 57)
 """The log-odds of the levels that a fit keeps. Any other level lies between two of them."""
+_LEVELS = expit(_GRID)
+_PRIOR_SHAPE = _GRID / (2 * np.log(2))
+"""The logistic distribution with a mean absolute value of one."""
 
 
 def check_levels(levels: Iterable[float]) -> tuple[float, ...]:
@@ -36,37 +48,49 @@ def check_levels(levels: Iterable[float]) -> tuple[float, ...]:
 
 
 def calibrate(inputs: Inputs, trials: Floats) -> Floats:
-    """What `quantiles` needs to know of a fit's errors."""
-    return offsets_of(telling_errors(inputs, trials))
+    """For each day ahead: the distribution's quantiles on `_GRID`, the slopes of the size, and the widths."""
+    errors = inputs.values - trials
+    slopes = fit_slopes(inputs, trials)
+    errors /= sizes_of(inputs, trials, slopes)[..., None]
+    found = []
+    for own, own_slopes in zip(errors, slopes, strict=True):
+        rows = np.flatnonzero(~empty_days(own))
+        if len(rows) > RECENT_TRIAL_DAYS:
+            in_season = days_apart_in_year(inputs.days[rows], inputs.days[-inputs.horizon] + 7) <= SEASON_DAYS
+            rows = rows[in_season | (rows >= rows[-RECENT_TRIAL_DAYS])]
+        widths = _widths(own[rows], inputs)
+        trust = len(rows) / (len(rows) + PRIOR_DAYS) if len(rows) < SETTLED_DAYS else 1.0
+        shape = trust * _shape(own[rows], widths) + (1 - trust) * _PRIOR_SHAPE
+        found.append(np.concatenate([shape, own_slopes, widths]))
+    return np.array(found)
 
 
-def telling_errors(inputs: Inputs, trials: Floats) -> Floats:
-    """Shape (issues, horizon, slots), in units of `scale`: those of the last eight weeks, and of the coming
-    season in earlier years.
+def quantiles(
+    offsets: Floats, inputs: Inputs, value: Floats, levels: Sequence[float], trials: Floats | None = None
+) -> Floats:
+    """Shape (levels, horizon, slots), around `value`. A higher level is never below a lower one.
+
+    `trials` are the forecasts of the latest days, if those are not what `offsets` was made from.
     """
-    errors = np.full((len(inputs.days), inputs.horizon, inputs.slots), np.nan)
-    for index, ahead in enumerate(inputs.days_ahead):
-        errors[: -inputs.lead(ahead), index] = (inputs.values - trials[index])[inputs.lead(ahead) :]
-    tried = np.flatnonzero(~np.isnan(errors).all(axis=(1, 2)))
-    in_season = days_apart_in_year(inputs.days[tried], inputs.days[-inputs.horizon] + 7) <= SEASON_DAYS
-    kept = np.union1d(tried[-RECENT_TRIAL_DAYS:], tried[in_season])
-    return errors[kept] / _unrest(inputs)[kept, None, None]
-
-
-def offsets_of(errors: Floats) -> Floats:
-    """For each day ahead, the errors' quantiles on `_GRID`, then the width of each slot."""
-    return np.array([_shape_and_widths(day[~np.isnan(day).all(axis=1)]) for day in errors.swapaxes(0, 1)])
-
-
-def quantiles(offsets: Floats, inputs: Inputs, value: Floats, levels: Sequence[float]) -> Floats:
-    """Shape (levels, horizon, slots), around `value`. A higher level is never below a lower one."""
-    shapes, widths = np.split(offsets, [len(_GRID)], axis=1)
+    shapes, slopes, widths = np.split(offsets, np.cumsum([len(_GRID), len(DEFAULT_SLOPES)]), axis=1)
+    forecasts = np.full((inputs.horizon, *inputs.values.shape), np.nan) if trials is None else trials.copy()
+    ahead = np.arange(inputs.horizon)
+    forecasts[ahead, ahead - inputs.horizon] = value
+    sizes = sizes_of(inputs, forecasts, slopes)
+    if trials is not None:
+        errors = (inputs.values - trials) / sizes[..., None]
+        shapes = np.array([*map(_brought_up_to_date, shapes, errors, widths)])
     steps = np.array([np.interp(logit(levels), _GRID, shape) for shape in shapes]).T
-    # However biased a model has been, its band holds its forecast.
-    wanted = np.array(levels)[:, None]
-    steps = np.where(wanted <= BAND[0], np.minimum(steps, 0), steps)
-    steps = np.where(wanted >= BAND[1], np.maximum(steps, 0), steps)
-    return value + scale(inputs) * steps[:, :, None] * widths
+    offsets = (steps * sizes[ahead, ahead - inputs.horizon])[..., None] * widths
+    return around(value, value + offsets, levels)
+
+
+def around(value: Floats, tables: Floats, levels: Sequence[float]) -> Floats:
+    """The quantiles, moved so that the band holds the forecast however biased a model has been."""
+    wanted = np.array(levels)[:, None, None]
+    return np.clip(
+        tables, np.where(wanted >= BAND[1], value, -np.inf), np.where(wanted <= BAND[0], value, np.inf)
+    )
 
 
 def band(offsets: Floats, inputs: Inputs, value: Floats) -> tuple[Floats, Floats]:
@@ -75,31 +99,45 @@ def band(offsets: Floats, inputs: Inputs, value: Floats) -> tuple[Floats, Floats
     return low, high
 
 
-def scale(inputs: Inputs) -> float:
-    """The unit of tonight's errors."""
-    return float(_unrest(inputs)[max(0, inputs.target_row(1)[0] - inputs.lead(1))])
+def _brought_up_to_date(shape: Floats, errors: Floats, widths: Floats) -> Floats:
+    errors = errors[~np.isnan(errors).all(axis=1)][-RECENT_TRIAL_DAYS:]
+    beyond = len(errors) * np.minimum(_LEVELS, 1 - _LEVELS)
+    return np.sort(shape + RECENT_SHARE * beyond / (beyond + 1) * (_shape(errors, widths) - shape))
 
 
-def _unrest(inputs: Inputs) -> Floats:
-    """For each day, how much the series has lately changed from day to day. Errors grow with it."""
-    change = np.abs(np.diff(inputs.filled, axis=0, prepend=inputs.filled[:1])).mean(axis=1)
-    change[0] = change[1]
-    size = np.abs(inputs.filled).mean(axis=1)
-    return trailing_mean(change + 0.05 * size, UNREST_DAYS) + 1e-3 * size.mean() + 1e-12
-
-
-def _shape_and_widths(errors: Floats) -> Floats:
-    """Slots share the shape of their errors' distribution and differ in its width."""
-    nothing = np.zeros(len(_GRID) + errors.shape[1])
-    if not len(errors):
-        return nothing
+def _widths(errors: Floats, inputs: Inputs) -> Floats:
+    """Each slot's mean absolute error. A few days say little, so they are mixed with a guess."""
     sizes = np.abs(errors)
-    widths = known_mean(np.minimum(sizes, np.nanquantile(sizes, 0.98)), 0)
-    widths = np.where(np.isnan(widths), np.nanmean(widths), widths)
-    widths = gaussian_filter1d(widths, len(widths) / 48, mode="nearest")
+    known = sizes[~np.isnan(sizes)]
+    if not len(known):
+        return _guessed_widths(inputs)
+    cap = int(0.98 * len(known))
+    widths = known_mean(np.minimum(sizes, np.partition(known, cap)[cap]), 0)
+    widths = smoothed_by_slot(np.where(np.isnan(widths), known.mean(), widths), 0.5)
+    if len(errors) >= SETTLED_DAYS:
+        return widths
+    trust = len(errors) / (len(errors) + PRIOR_DAYS)
+    return trust * widths + (1 - trust) * _guessed_widths(inputs)
+
+
+def _guessed_widths(inputs: Inputs) -> Floats:
+    """For a series too young to have erred: from its size, its daily swing and its roughness."""
+    past = inputs.filled[: -inputs.horizon]
+    swing, roughness = np.abs(past - past.mean()).mean(), np.abs(past - smoothed_by_slot(past, 1.0)).mean()
+    guess = 0.05 * np.abs(past).mean() + 0.2 * swing + roughness
+    return np.full(inputs.slots, guess / inputs.unrest[-inputs.horizon - 1])
+
+
+def _shape(errors: Floats, widths: Floats) -> Floats:
     telling = widths > 1e-3 * widths.max()
-    if not telling.any():
-        return nothing
-    # A day's errors move together, so days count as the sample, and few of them call for a wider band.
-    levels = np.clip(0.5 + (expit(_GRID) - 0.5) * (1 + 1 / len(errors)), 0, 1)
-    return np.append(np.nanquantile(errors[:, telling] / widths[telling], levels), widths)
+    draws = np.sort(errors[:, telling] / widths[telling], axis=None)
+    draws = draws[: np.searchsorted(draws, np.nan)]
+    if not len(draws):
+        return np.zeros(len(_GRID))
+    return np.interp(_places(len(errors)) * (len(draws) - 1), np.arange(len(draws)), draws)
+
+
+@lru_cache(maxsize=512)
+def _places(days: int) -> Floats:
+    """A day's errors move together, so days count as the sample, and few of them call for a wider band."""
+    return np.clip(0.5 + (_LEVELS - 0.5) * (1 + 1 / days), 0, 1)

@@ -36,6 +36,6 @@ def calendar_effect(inputs: Inputs, state: State) -> Floats:
 def _terms(inputs: Inputs, scales: State, rows: Ints) -> Floats:
     days = inputs.days[rows]
     ids = inputs.calendar.holiday_ids(days)[:, None]
-    workday = ~np.isin(weekday(days), inputs.calendar.weekend)[:, None]
+    workday = ~inputs.calendar.is_weekend(days)[:, None]
     special = [ids > 0, 0.5 * (ids == scales["holidays"]), np.abs(days_from_lull(days))[:, None] <= 5]
     return np.hstack([np.eye(7)[weekday(days)] - 1 / 7, np.hstack(special) * workday, (ids > 0) & ~workday])

@@ -1,5 +1,6 @@
 """What `blend` looks at. All features are scaled to about one, then damped by how little each is trusted."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +13,19 @@ from analytics.methods.forecasting.blend_weather import (
     WeatherTerms,
     driver_scales,
     driver_terms,
+    in_parts,
 )
 from analytics.methods.forecasting.calendar import YEAR_DAYS, days_from_lull, weekday
+from analytics.methods.forecasting.days_off import shares_off
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
-from analytics.methods.forecasting.simple import usual_profile
+from analytics.methods.forecasting.sun import sun_height
 from analytics.methods.forecasting.tables import rows_back, trailing_mean, whole_weeks, with_slots
 
 MOST_HOLIDAYS = 20
+LW = 0.2
+WAVES = 40
+WAVE_SHARPNESS = 1.3
 
 
 @dataclass(frozen=True)
@@ -28,9 +34,9 @@ class Features:
 
     base: Floats
     lags: Floats  # (days, slots, k): few, and meaning the same in every slot
-    by_slot: Floats  # (slots, days, k)
+    by_slot: Floats  # (parts of the day, days, k)
     by_day: Floats  # (days, k)
-    likeness: Floats  # (days, k): days close in this space have like errors
+    likeness: Floats  # (k, days, parts): hours close in this space have like errors
 
 
 def choose_scales(inputs: Inputs) -> State:
@@ -57,8 +63,15 @@ def choose_scales(inputs: Inputs) -> State:
         "span": inputs.days[[0, -1]].astype(np.int64),
     }
     if inputs.temperature is not None:
+        assert inputs.expected is not None
         seen = inputs.temperature[inputs.usable]
         scales["knots"] = np.quantile(seen, [*FINE_KNOTS, *COARSE_KNOTS])
+        scales["weather_errs"] = np.array(
+            [np.not_equal(inputs.expected, inputs.temperature)[:, inputs.usable].any()]
+        )
+    draws = np.random.default_rng(0)
+    waves = [draws.uniform(0, 2 * np.pi, (WAVES, 1)), draws.normal(0, WAVE_SHARPNESS, (WAVES, 7))]
+    scales["waves"] = np.hstack(waves, dtype=np.float32)
     return scales | driver_scales(inputs)
 
 
@@ -72,100 +85,196 @@ def unsquash(squashed: Floats, scales: State) -> Floats:
     return np.sinh(squashed * spread + mean) * width + centre
 
 
-def features(
-    inputs: Inputs, scales: State, days_ahead: int, rows: Ints, *, explained: bool = False
-) -> Features:
-    """Features of the days at `rows`, from what was known `days_ahead` before each.
+def features(inputs: Inputs, scales: State, days_ahead: int, rows: Ints) -> Features:
+    """Features of the days at `rows`, from what was known `days_ahead` before each."""
+    return features_by_days_ahead(inputs, scales, {days_ahead: rows})[0]
 
-    With `explained` the last day comes twice more: with the other weather as usual, then the temperature too.
+
+def features_by_days_ahead(
+    inputs: Inputs, scales: State, wanted: Mapping[int, Ints], *, explained: bool = False
+) -> list[Features]:
+    """`features` for several days ahead in one pass, which on a few rows takes no longer than one.
+
+    With `explained`, the last two rows of each have the other weather as usual, and the last the temperature too.
     """
-    usual_drivers = usual_temperature = None
-    if explained:
-        rows = np.append(rows, rows[[-1, -1]])
-        usual_drivers, usual_temperature = (np.arange(len(rows)) >= len(rows) - last for last in (2, 1))
-    lead, load = inputs.lead(days_ahead), squash(inputs.filled, scales)
-    week = whole_weeks(lead)
-    means = load.mean(axis=1)
-    level = rows_back(means, rows, lead)[:, None]
-
-    def back(table: Floats, days: int) -> Floats:
-        return rows_back(table, rows, days).reshape(len(rows), -1)
-
-    day_off = 1.0 - inputs.calendar.is_business_day(inputs.days)
-    off, was_off = back(day_off, 0), back(day_off, lead)
-    usual = squash(usual_profile(inputs, rows, lead), scales)
-    latest = back(load, lead)
-    last_hours = with_slots(latest, max(inputs.slots, 3))[:, -3:] - level
-    surprise = latest - squash(usual_profile(inputs, np.maximum(rows - lead, 0), 1), scales)
-    base = usual + 0.7**lead * surprise.mean(axis=1, keepdims=True)
-    same_weekday = np.mean([back(load, week + k) - back(means, week + k) for k in (0, 7, 14, 21)], axis=0)
-    fading = np.exp(-8 * (lead - 1 + np.arange(inputs.slots) / inputs.slots))
-    lags = [
-        *(back(load, days) - base for days in (lead, lead + 1, week, week + lead)),
-        back(trailing_mean(load, 7), lead) - base,
-        same_weekday + level - base,
-        usual - base,
-        surprise,
-        (latest - base) * np.abs(off - was_off),
-        surprise[:, -1:] * fading,
-        base - level,
-        *driver_terms(inputs, scales, days_ahead, rows, usual_drivers),
-    ]
-    yearly = yearly_terms(inputs, scales, rows)
-    monday, friday, saturday, sunday = (weekday(inputs.days[rows, None]) == day for day in (0, 4, 5, 6))
-    month_level = level - back(trailing_mean(means, 28), lead)
-    by_day = [
-        *calendar_terms(inputs, scales, rows, lead),
-        0.5 * yearly,
-        0.5 * yearly[:, :4] * off,
-        0.5 * yearly[:, :4] * was_off,
-        0.5 * (with_slots(latest, 8) - level),
-        last_hours,
-        0.5 * last_hours[:, -1:] * yearly[:, :2],
-        level,
-        month_level,
-        *(0.3 * yearly[:, :2] * day for day in (monday, friday, saturday)),
-        *(0.3 * level * day for day in (monday, friday, saturday, sunday)),
-        *(0.5 * last_hours[:, -1:] * day for day in (monday, saturday)),
-        *(back(table, days) - level for table, days in ((means, lead + 1), (means, week))),
-        back(trailing_mean(means, 7), lead) - level,
-        (inputs.days[rows, None].astype(np.int64) - scales["span"][1]) / 1000,
-    ]
-    by_slot = [*lags, *(0.5 * (latest - level) * yearly[:, [k]] for k in (0, 1))]
-    by_slot += [0.5 * (latest - level) * day for day in (monday, saturday)]
-    by_slot.append(back(trailing_mean(load, 21), lead) - base)
-    likeness = [0.5 * yearly[:, :2], 0.7 * off, 0.3 * was_off, 0.3 * saturday, 0.2 * month_level]
-    likeness.append(0.08 * (with_slots(latest, 6) - level))
+    rows, counts = np.concatenate(list(wanted.values())), [len(rows) for rows in wanted.values()]
+    ahead, ends = np.repeat(list(wanted), counts), np.cumsum(counts)
+    from_end = np.repeat(ends, counts) - np.arange(len(rows))
+    load = _LoadTerms(inputs, scales, ahead + inputs.late_days, rows)
+    lags, by_day, likeness = [load.lags(), load.sun()], load.by_day(), load.likeness()
+    by_part = [load.by_part()]
     if "knots" in scales:
-        weather = WeatherTerms(inputs, scales, days_ahead, rows, usual_temperature)
-        lags += weather.lags()
-        by_day += weather.by_day(yearly[:, :2])
-        by_slot += weather.by_slot(off, was_off, yearly[:, :4])
+        weather = WeatherTerms(inputs, scales, ahead, rows, from_end == 1 if explained else None)
+        lags += [*weather.lags(), weather.ranges() * load.daylight]
+        by_day += weather.by_day(load.yearly[:, :2])
+        by_part += weather.by_slot(load.off, load.was_off, load.yearly[:, :4])
+        by_part.append(weather.sensitivities(load.daylight, load.surprise, load.month_level))
         likeness += weather.likeness()
-    return Features(
-        base=base,
-        lags=np.stack(lags, axis=2),
-        by_slot=np.array(by_slot, np.float32).transpose(2, 1, 0),
-        by_day=np.hstack(by_day, dtype=np.float32),
-        likeness=np.hstack(likeness),
+    else:
+        likeness += load.likeness_without_weather()
+    shared, alike = (
+        np.concatenate(by_day, axis=1, dtype=np.float32),
+        np.empty((len(likeness), *by_part[0].shape[1:]), np.float32),
     )
+    for table, term in zip(alike, likeness, strict=True):
+        table[:] = term
+    by_part.append(_waves(scales["waves"], alike))
+    found = []
+    for (days_ahead, own_rows), end in zip(wanted.items(), ends, strict=True):
+        own = slice(end - len(own_rows), end)
+        drivers = driver_terms(
+            inputs, scales, days_ahead, own_rows, from_end[own] <= 2 if explained else None
+        )
+        own_lags = np.concatenate(
+            [*(stack[:, own] for stack in lags), *(term[None] for term in drivers)], dtype=np.float32
+        )
+        stacks = [in_parts(own_lags), *(stack[:, own] for stack in by_part)]
+        parts = np.empty((stacks[0].shape[2], sum(map(len, stacks)), len(own_rows)), np.float32)
+        np.concatenate([stack.transpose(2, 0, 1) for stack in stacks], axis=1, out=parts)
+        found.append(
+            Features(
+                load.base[own], own_lags.transpose(1, 2, 0), parts.swapaxes(1, 2), shared[own], alike[:, own]
+            )
+        )
+    return found
+
+
+def _waves(waves: Floats, likeness: Floats) -> Floats:
+    """Random Fourier features, with which a linear model follows what is smooth but not linear."""
+    angles = waves[:, 1:] @ likeness.reshape(len(likeness), -1) + waves[:, :1]
+    return np.cos(angles).reshape(-1, *likeness.shape[1:]) * np.float32(2 / np.sqrt(len(waves)))
+
+
+class _LoadTerms:
+    """The terms that need no weather, for `rows` that each lie `lead` days after the last known day."""
+
+    def __init__(self, inputs: Inputs, scales: State, lead: Ints, rows: Ints) -> None:
+        self.inputs, self.scales, self.lead, self.rows = inputs, scales, lead, rows
+        load, medians = (
+            squash(table, scales).astype(np.float32) for table in (inputs.filled, inputs.medians)
+        )
+        day_off, every_day = (~inputs.business).astype(int), np.arange(len(load))
+        eve = medians[:, np.maximum(every_day - 1, 0)]
+        # A day that was taken off against the calendar counts as the business day that it would have been.
+        shares = shares_off(inputs)
+        self.taken_off = np.where(shares > scales.get("least_share_off", np.inf), np.minimum(shares, 1.5), 0)
+        self.load = load - self.taken_off[:, None].astype(np.float32) * (eve[1] - eve[0])
+        self.means = self.load.mean(axis=1)
+        self.latest, self.level = self.back(self.load, lead), self.back(self.means, lead)
+        self.off, self.was_off = (
+            self.back(day_off, 0).astype(np.float32),
+            self.back(day_off, lead).astype(np.float32),
+        )
+        self.usual = medians[day_off[rows], np.maximum(rows - lead, 0)]
+        self.surprise = self.latest - self.back(eve[day_off, every_day], lead)
+        self.base = self.usual + (0.7**lead * self.surprise.mean(axis=1)).astype(np.float32)[:, None]
+        self.yearly = yearly_terms(inputs, scales, rows)
+        self.weekdays = weekday(inputs.days[rows, None]) == [0, 5, 4, 6]
+        self.month_level = self.level - self.lately(self.means, 28)
+        self.height = sun_height(inputs.days, inputs.slots, inputs.calendar, inputs.location).astype(
+            np.float32
+        )
+        self.daylight = np.maximum(self.height[rows], 0)
+        self.last_week, self.last_month = (self.lately(self.load, days) - self.base for days in (7, 24))
+
+    def back(self, table: Floats, days: int | Ints) -> Floats:
+        return rows_back(table, self.rows, days).reshape(len(self.rows), -1)
+
+    def lately(self, table: Floats, days: int) -> Floats:
+        return self.back(trailing_mean(table, days).astype(np.float32), self.lead)
+
+    def lags(self) -> Floats:
+        lead, week, base, slots = self.lead, whole_weeks(self.lead), self.base, self.inputs.slots
+        earlier = rows_back(self.load, self.rows, np.array([lead, lead + 1, week, week + lead])) - base
+        shapes = rows_back(self.load - self.means[:, None], self.rows, week + np.arange(0, 28, 7)[:, None])
+        fading = np.exp(-8 * np.minimum(lead[:, None] - 1 + np.arange(slots) / slots, 4))
+        return np.array(
+            [
+                *earlier,
+                self.last_week,
+                shapes.mean(axis=0) + self.level - base,
+                self.usual - base,
+                self.surprise,
+                earlier[0] * np.abs(self.off - self.was_off),
+                self.surprise[:, -1:] * fading,
+                base - self.level,
+            ],
+            np.float32,
+        )
+
+    def sun(self) -> Floats:
+        """What the sun's course has changed of late, and how the last day's cloud carries on, apart from its level."""
+        before, then = (self.back(self.height, self.lead + days) for days in (7, 0))
+        bright = np.maximum(then, 0)
+        bright -= bright.mean(axis=1, keepdims=True)
+        cloud = (self.surprise * bright).sum(axis=1, keepdims=True) / (
+            (bright**2).sum(axis=1, keepdims=True) + 1e-3
+        )
+        dusk = np.clip(4 * np.array([before, self.height[self.rows]]), -0.5, 0.5)
+        by_day = (cloud, self.surprise, self.last_week, self.last_month)
+        return np.array(
+            [
+                self.daylight - np.maximum(before, 0),
+                dusk[0] - dusk[1],
+                *(term * self.daylight for term in by_day),
+            ]
+        )
+
+    def by_day(self) -> list[Floats]:
+        inputs, lead, level, yearly, weekdays = self.inputs, self.lead, self.level, self.yearly, self.weekdays
+        last_hours = with_slots(self.latest, max(inputs.slots, 3))[:, -3:] - level
+        summer = inputs.calendar.is_summer_time(inputs.days)
+        return [
+            *calendar_terms(inputs, self.scales, self.rows, lead),
+            0.5 * yearly,
+            *(0.5 * yearly[:, :4] * off for off in (self.off, self.was_off)),
+            0.5 * (with_slots(self.latest, 8) - level),
+            last_hours,
+            0.5 * last_hours[:, -1:] * np.hstack([yearly[:, :2], weekdays[:, :2]]),
+            level,
+            self.month_level,
+            *(0.3 * yearly[:, [k]] * weekdays[:, :3] for k in (0, 1)),
+            0.3 * level * weekdays,
+            *(self.back(self.means, days) - level for days in (lead + 1, whole_weeks(lead))),
+            self.last_week.mean(axis=1, keepdims=True) + self.base.mean(axis=1, keepdims=True) - level,
+            (inputs.days[self.rows, None].astype(np.int64) - self.scales["span"][1]) / 1000,
+            self.back(self.taken_off, lead),
+            0.5 * self.back(summer, 0) * np.hstack([self.off, self.was_off, weekdays[:, :2]]),
+            *(self.back(summer, 0) - self.lately(summer, days) for days in (5, 14)),
+        ]
+
+    def by_part(self) -> Floats:
+        settings = np.hstack([self.yearly[:, :2], self.weekdays[:, :2]]).T[..., None]
+        return np.concatenate(
+            [0.5 * in_parts(self.latest - self.level) * settings, in_parts(self.last_month)[None]]
+        )
+
+    def likeness(self) -> list[Floats]:
+        return [0.5 * self.yearly[:, 1:2], 0.6 * self.off]
+
+    def likeness_without_weather(self) -> list[Floats]:
+        """The load's own latest course has to speak for the weather."""
+        evening = self.surprise[:, -max(1, self.inputs.slots // 8) :].mean(axis=1, keepdims=True)
+        return [
+            0.4 * self.yearly[:, :1],
+            *(LW * term for term in (self.level, self.month_level, evening, in_parts(self.surprise))),
+        ]
 
 
 def yearly_terms(inputs: Inputs, scales: State, rows: Ints) -> Floats:
     """Four yearly harmonics, damped until most of a year has been seen."""
     angle = 2 * np.pi * inputs.days[rows].astype(np.int64) / YEAR_DAYS
     trust = min(1.0, np.ptp(scales["span"]) / YEAR_DAYS) ** 2
-    return trust * np.column_stack([wave(k * angle) for k in (1, 2, 3, 4) for wave in (np.sin, np.cos)])
+    return trust * np.sin(np.outer(angle, np.repeat([1, 2, 3, 4], 2)) + [0, np.pi / 2] * 4)
 
 
-def calendar_terms(inputs: Inputs, scales: State, rows: Ints, lead: int) -> list[Floats]:
-    margin = lead + 7
-    days = np.arange(inputs.days[0] + rows[0] - margin, inputs.days[0] + rows[-1] + 2)[:, None]
-    here = rows - rows[0] + margin
+def calendar_terms(inputs: Inputs, scales: State, rows: Ints, lead: int | Ints) -> list[Floats]:
+    first = rows.min() - np.max(lead) - 7
+    days, here = np.arange(inputs.days[0] + first, inputs.days[0] + rows.max() + 2)[:, None], rows - first
     ids = inputs.calendar.holiday_ids(days[:, 0])[:, None]
     holiday, named = ids > 0, 0.7 * (ids == scales["holidays"])
     summer_time = inputs.calendar.is_summer_time(days[:, 0])[:, None]
-    workday = ~np.isin(weekday(days), inputs.calendar.weekend)
+    workday = ~inputs.calendar.is_weekend(days)
     day_of_week = weekday(days[here]) == np.arange(7)
     from_lull = np.abs(days_from_lull(days))
     lull, around_lull = (from_lull <= 5) & workday, np.clip((15 - from_lull) / 10, 0, 1)

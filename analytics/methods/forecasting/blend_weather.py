@@ -1,5 +1,6 @@
 """The weather terms of `blend`."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,120 +13,154 @@ from analytics.methods.forecasting.tables import rows_back, trailing_mean, whole
 
 Floats = NDArray[Any]  # single precision where that is quicker, so not only float64
 
+PARTS = 12
+"""The parts of a day that have a regression each."""
 FINE_KNOTS = (0.08, 0.25, 0.45, 0.62, 0.78, 0.92)
 COARSE_KNOTS = (0.3, 0.55, 0.8)
 DRIVER_KNOTS = (-0.5, 0.5, 1.5)
 """In standard deviations from the mean."""
 
 
+def in_parts(table: Floats) -> Floats:
+    return with_slots(table, min(PARTS, table.shape[-1]))
+
+
 class WeatherTerms:
     """Temperatures in tens of °C: of the target day as expected, and of earlier days as they were.
 
-    The rows marked `usual` expect the last two weeks' temperatures instead.
+    `days_ahead` is one number, or one for each row. The rows marked `usual` expect the last two weeks' temperatures.
+    Terms come in stacks of shape (k, rows, slots or parts), except those by day.
     """
 
     def __init__(
-        self, inputs: Inputs, scales: State, days_ahead: int, rows: Ints, usual: Mask | None = None
+        self, inputs: Inputs, scales: State, days_ahead: int | Ints, rows: Ints, usual: Mask | None = None
     ) -> None:
         assert inputs.temperature is not None
         assert inputs.expected is not None
-        self.fine, self.coarse = np.split((scales["knots"] / 10).astype(np.float32), [len(FINE_KNOTS)])
-        self.rows, self.lead = rows, inputs.lead(days_ahead)
+        knots = (scales["knots"] / 10).astype(np.float32)
+        self.fine, self.coarse = knots[: len(FINE_KNOTS)], knots[len(FINE_KNOTS) :]
+        self.ahead = np.broadcast_to(days_ahead, rows.shape)
+        self.rows, self.lead = rows, self.ahead + inputs.late_days
         self.past: Floats = (inputs.temperature / 10).astype(np.float32)
-        expected = (inputs.expected / 10).astype(np.float32)
+        # From three days before each row to the day after it, as they were known when the row was forecast.
+        offsets = np.arange(-3, 2)[:, None]
+        ahead = np.minimum(np.maximum(self.ahead + offsets, 0), inputs.horizon)
+        known = np.concatenate([self.past[None], (inputs.expected / 10).astype(np.float32)])
+        way = known[ahead, np.minimum(np.maximum(rows + offsets, 0), len(inputs.days) - 1)]
+        if usual is not None:
+            way[usual & (ahead > 0)] = _usual(self.past, inputs)
+        *self.run_up, self.now = way[:4]
+        self.quick, self.slow, self.slowest = (felt(list(way[:4]), hours) for hours in (3, 14, 60))
+        # The day after tells how warm and humid the air stays, which a daily high and low do not.
+        self.night_after = np.where(self.ahead[:, None] == 1, with_slots(way[4], 3)[:, :2], self.coarse[1])
+        self._misses = self.past - known if scales.get("weather_errs", False) else None
+        self._run_ups = [rows_back(self.past, np.arange(len(self.past)), days) for days in (2, 1, 0)]
+        self._quick_past = felt(self._run_ups, 3)
+        self.then, self.then_quick = self.back(self.lead), rows_back(self._quick_past, rows, self.lead)
+        self.then_slow = self.felt_back(self.lead, 14)
 
-        def on_the_way(offset: int) -> Floats:
-            """The day `offset` days after each row, as it was known when the row was forecast."""
-            days = np.clip(rows + offset, 0, len(inputs.days) - 1)
-            if days_ahead + offset < 1:
-                return self.past[days]
-            return _or_usual(expected[days_ahead + offset - 1, days], usual, self.past, inputs)
-
-        *self.run_up, self.now = (on_the_way(offset) for offset in range(-3, 1))
-        self.week = whole_weeks(days_ahead)
-        self.quick, self.slow, self.slowest = (felt([*self.run_up, self.now], hours) for hours in (3, 14, 60))
-        self.night_after = None
-        if days_ahead == 1:
-            # It tells how warm and humid the evening stays, which a daily high and low do not.
-            self.night_after = with_slots(on_the_way(1), 3)[:, :1]
-        self.then = self.back(self.lead)
-        self.then_quick, self.then_slow = self.felt_back(self.lead, 3), self.felt_back(self.lead, 14)
-
-    def back(self, days: int) -> Floats:
+    def back(self, days: int | Ints) -> Floats:
         return rows_back(self.past, self.rows, days)
 
-    def felt_back(self, days: int, hours: float) -> Floats:
-        return felt([self.back(days + 2), self.back(days + 1), self.back(days)], hours)
+    def felt_back(self, days: int | Ints, hours: float) -> Floats:
+        return rows_back(self._quick_past if hours == 3 else felt(self._run_ups, hours), self.rows, days)
 
     def cold_and_heat(self, values: Floats) -> list[Floats]:
         return [np.maximum(self.coarse[1] - values, 0), np.maximum(values - self.coarse[1], 0)]
 
+    def _lately(self, table: Floats, days: int) -> Floats:
+        return rows_back(trailing_mean(table, days), self.rows, self.lead).astype(np.float32)
+
     def lags(self) -> list[Floats]:
-        lately = rows_back(trailing_mean(self.past, 14), self.rows, self.lead)
-        now = hinges(self.quick, self.coarse[1:2])
-        return [
-            a - b
-            for then in (self.then_quick, lately)
-            for a, b in zip(now, hinges(then, self.coarse[1:2]), strict=True)
-        ]
+        others = [self.then_quick, self._lately(self.past, 14)]
+        if self._misses is not None:
+            # What would come if the weather missed its forecast as it lately has.
+            origins = np.maximum(self.rows - self.lead, 0)
+            for days in (2, 21):
+                others.append(
+                    self.quick + trailing_mean(self._misses.swapaxes(0, 1), days)[origins, self.ahead]
+                )
+        curves = _hinged(np.array([self.quick, *others], np.float32), self.coarse[1:2])
+        return list(curves[:, 0] - curves[:, 1:].swapaxes(0, 1))
+
+    def ranges(self) -> Floats:
+        """How the day's range, and the last known day's, differ from that of the last two weeks."""
+        spans = np.ptp(self.past, axis=1)
+        return (
+            np.array([np.ptp(self.now, axis=1), rows_back(spans, self.rows, self.lead)])
+            - self._lately(spans, 14)
+        )[..., None]
 
     def by_day(self, yearly: Floats) -> list[Floats]:
-        week = rows_back(trailing_mean(self.past.mean(axis=1), 7), self.rows, self.lead)
-        strong = [self.now.mean(axis=1), self.now.max(axis=1), self.now.min(axis=1)]
-        strong += [self.then.mean(axis=1), self.then.max(axis=1), self.then_quick[:, -1]]
-        weak = [self.back(self.lead + 1).mean(axis=1), week]
-        if self.night_after is not None:
-            weak.append(self.night_after)
-        course = np.hstack([with_slots(self.now, 6), with_slots(self.then, 4)])
+        days, means = np.array([self.now, self.then]), self.past.mean(axis=1)
+        mean, high, low = days.mean(axis=2), days.max(axis=2), days.min(axis=2)
+        strong = [*mean, *high, low[0], self.then_quick[:, -1]]
+        weak = [rows_back(means, self.rows, self.lead + 1), self._lately(means, 7), *self.night_after.T]
+        course = with_slots(self.now, 6)
         # A small range from low to high means cloud or damp.
-        ranges = [np.ptp(day, axis=1)[:, None] for day in (self.now, self.then)]
-        settings = [yearly, *self.cold_and_heat(self.now.mean(axis=1, keepdims=True))]
+        spans = (high - low).T
+        settings = np.hstack([yearly, *self.cold_and_heat(mean[0, :, None])])
         return [
-            *hinges(np.column_stack(strong), self.coarse),
-            *(0.5 * hinge for hinge in hinges(np.column_stack(weak), self.coarse)),
-            *(0.5 * side for side in self.cold_and_heat(course)),
-            *(0.4 * (span - 1) * setting for span in ranges for setting in settings),
-            *(0.5 * np.maximum(0.7 - span, 0) for span in ranges),
+            *_hinged(np.transpose(strong), self.coarse)[1:],
+            *(0.5 * _hinged(np.transpose(weak), self.coarse)[1:]),
+            *self.cold_and_heat(0.5 * (course + self.coarse[1])),
+            *(0.4 * (span[:, None] - 1) * settings for span in spans.T),
+            0.5 * np.maximum(0.7 - spans, 0),
         ]
 
     def by_slot(self, off: Floats, was_off: Floats, yearly: Floats) -> list[Floats]:
-        fine = (self.now, self.quick, self.slow, self.then_quick)
-        coarse: list[tuple[Floats, Floats | float]] = [(self.then, 1), (self.then_slow, 1)]
-        coarse += [(self.quick, off / 2), (self.then_quick, was_off / 2)]
-        coarse += [(self.felt_back(days, 3), 0.5) for days in (self.lead + 1, self.week)]
-        swings = (
-            self.quick - self.slowest,
-            self.quick - self.then_quick,
-            self.now - self.now.mean(axis=1)[:, None],
+        """By part of the day."""
+        earlier = (self.felt_back(days, 3) for days in (self.lead + 1, whole_weeks(self.ahead)))
+        curves = in_parts(
+            np.array(
+                [
+                    self.now,
+                    self.slow,
+                    self.quick,
+                    self.then_quick,
+                    self.then,
+                    self.then_slow,
+                    *earlier,
+                    self.slowest,
+                ]
+            )
         )
+        now, _, quick, then_quick, *_, slowest = curves
+        fine, coarse = _hinged(curves[:4], self.fine), _hinged(curves[2:8], self.coarse)
+        coarse *= np.array(np.broadcast_arrays(off / 2, was_off / 2, 1, 1, 0.5, 0.5), np.float32)
+        swings = np.array([quick - slowest, quick - then_quick, now - now.mean(axis=1, keepdims=True)])
         # The weather behind the load's own trailing means.
-        every_day = np.arange(len(self.past))
-        lately = hinges(felt([rows_back(self.past, every_day, days) for days in (2, 1, 0)], 4), self.coarse)
-        return [
-            *(
-                trust * rows_back(trailing_mean(hinge, days), self.rows, self.lead)
-                for days, trust in ((7, 0.7), (21, 0.5))
-                for hinge in lately
-            ),
-            *(hinge for curve in fine for hinge in hinges(curve, self.fine)),
-            *(hinge * weight for curve, weight in coarse for hinge in hinges(curve, self.coarse)),
-            *(0.4 * swing * wave[:, None] for swing in swings for wave in yearly.T),
-        ]
+        behind = _hinged(in_parts(self._quick_past), self.coarse).swapaxes(0, 1)
+        stacks = [fine, coarse, swings[:, None] * (0.4 * yearly.T[..., None]).astype(np.float32)]
+        stacks += [trust * self._lately(behind, days).swapaxes(0, 1) for days, trust in ((7, 0.7), (21, 0.5))]
+        return [stack.reshape(-1, *now.shape) for stack in stacks]
+
+    def sensitivities(self, daylight: Floats, surprise: Floats, month_level: Floats) -> Floats:
+        """What makes cold and heat tell more or less, by part of the day."""
+        now, quick, slowest, then, daylight, surprise = in_parts(
+            np.array([self.now, self.quick, self.slowest, self.then, daylight, surprise])
+        )
+        sides, sides_lately, sides_then = (
+            np.array(self.cold_and_heat(curve)) for curve in (now, slowest, then)
+        )
+        settings = (2 * (now - quick), daylight, sides_lately, surprise, month_level)
+        return np.concatenate(
+            [*(sides * setting for setting in settings), sides_then * daylight, sides_then * surprise]
+        )
 
     def likeness(self) -> list[Floats]:
-        change = (self.now - self.then).mean(axis=1, keepdims=True)
+        now, slow, quick = in_parts(np.array([self.now, self.slow, self.quick]))
         return [
-            0.25 * with_slots(self.now, 6),
-            0.17 * with_slots(self.then, 3),
-            0.5 * change,
-            0.3 * np.ptp(self.now, axis=1)[:, None],
+            now,
+            0.7 * slow,
+            2 * (now - quick),
+            0.5 * self.now.max(axis=1)[:, None],
+            0.7 * self.now.min(axis=1)[:, None],
         ]
 
 
-def _or_usual(coming: Floats, usual: Mask | None, table: Floats, inputs: Inputs) -> Floats:
-    if usual is not None:
-        coming[usual] = table[: -inputs.horizon][-USUAL_WEATHER_DAYS:].mean(axis=0)
-    return coming
+def _usual(table: Floats, inputs: Inputs) -> Floats:
+    return table[: -inputs.horizon][-USUAL_WEATHER_DAYS:].mean(axis=0)
 
 
 def driver_scales(inputs: Inputs) -> State:
@@ -145,30 +180,38 @@ def driver_terms(
     """Irradiance, wind speed and the like: how the target day, and the last known one, differ from last week."""
     lead, terms = inputs.lead(days_ahead), []
     for table, (mean, spread) in zip(
-        inputs.drivers[days_ahead - 1], scales.get(f"drivers_{days_ahead}", ()), strict=True
+        inputs.drivers_for(days_ahead), scales.get(f"drivers_{days_ahead}", ()), strict=True
     ):
         scaled = (table - mean) / spread
         for curve in (scaled, *(np.maximum(scaled - knot, 0) for knot in DRIVER_KNOTS)):
-            lately = rows_back(trailing_mean(curve, 7), rows, lead)
-            terms += [
-                _or_usual(curve[rows], usual, curve, inputs) - lately,
-                rows_back(curve, rows, lead) - lately,
-            ]
+            lately, coming = rows_back(trailing_mean(curve, 7), rows, lead), curve[rows]
+            if usual is not None:
+                coming[usual] = _usual(curve, inputs)
+            terms += [coming - lately, rows_back(curve, rows, lead) - lately]
     return terms
 
 
 def felt(days: list[Floats], hours: float) -> Floats:
     """The last of consecutive days, smoothed exponentially as buildings smooth the weather."""
-    slots = days[0].shape[1]
-    age = np.arange((len(days) - 1) * slots, len(days) * slots) - np.arange(len(days) * slots)[:, None]
-    kernel = np.exp(-np.maximum(age, 0) * 24 / slots / hours) * (age >= 0)
-    return np.hstack(days) @ (kernel / kernel.sum(axis=0)).astype(np.float32)
+    return np.concatenate(days, axis=1) @ _fading(len(days), days[0].shape[1], hours)
+
+
+@lru_cache
+def _fading(days: int, slots: int, hours: float) -> Floats:
+    age = np.arange((days - 1) * slots, days * slots) - np.arange(days * slots)[:, None]
+    # Weights too small for single precision would slow every product down.
+    kernel = np.exp(-np.clip(age * 24 / slots / hours, 0, 40)) * (age >= 0)
+    return (kernel / kernel.sum(axis=0)).astype(np.float32)
 
 
 def hinges(values: Floats, knots: Floats) -> list[Floats]:
     """A piecewise-linear basis: cold knots open downward and warm ones upward."""
+    return list(_hinged(values, knots))
+
+
+def _hinged(values: Floats, knots: Floats) -> Floats:
     cold = len(knots) // 2
-    bends = [
-        np.maximum(knot - values if place < cold else values - knot, 0) for place, knot in enumerate(knots)
-    ]
-    return [values - knots[cold], *bends]
+    basis = values - knots[[cold, *range(len(knots))]].reshape(-1, *[1] * values.ndim)
+    basis[1 : cold + 1] *= -1
+    np.maximum(basis[1:], 0, out=basis[1:])
+    return basis

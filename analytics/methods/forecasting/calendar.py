@@ -1,17 +1,25 @@
 """Weekdays, seasons and holidays, for arrays of local days."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
-from functools import cache
+from datetime import date, timedelta
+from functools import cache, lru_cache
 
 import numpy as np
 
 from analytics.arrays import Days, Floats, Ints, Mask
-from analytics.methods.forecasting.places import home_zone, is_southern, is_summer_time, split_code
+from analytics.methods.forecasting.places import (
+    home_zone,
+    is_southern,
+    is_summer_time,
+    split_code,
+    utc_offset,
+)
 
 SUNDAY = 6
 YEAR_DAYS = 365.25
+_BLOCK_DAYS = 256
 
 
 def weekday(days: Days) -> Ints:
@@ -63,12 +71,12 @@ class Calendar:
 
     def holiday_ids(self, days: Days) -> Ints:
         """0 on ordinary days. A holiday has the same number in every year; own dates are 1."""
-        dates: list[date] = days.tolist()
-        known = dict.fromkeys(self.own_dates, 1)
-        if self.code:
-            for year in {day.year for day in dates}:
-                known |= _public_holiday_ids(self.code, year)
-        return np.array([known.get(day, 0) for day in dates], np.int64)
+        ids = _look_up(_public_id, self.code, days) if self.code else np.zeros(days.shape, np.int64)
+        return np.where((ids == 0) & np.isin(days, self._own_days), 1, ids) if self.own_dates else ids
+
+    @property
+    def _own_days(self) -> Days:
+        return np.array(self.own_dates, "datetime64[D]")
 
     def holiday_name(self, day: date) -> str | None:
         if day in self.own_dates:
@@ -80,12 +88,41 @@ class Calendar:
         return np.where(self.holiday_ids(days) > 0, SUNDAY, weekday(days))
 
     def is_business_day(self, days: Days) -> Mask:
-        return ~np.isin(weekday(days), self.weekend) & (self.holiday_ids(days) == 0)
+        return ~self.is_weekend(days) & (self.holiday_ids(days) == 0)
+
+    def is_weekend(self, days: Days) -> Mask:
+        return np.array([day in self.weekend for day in range(7)])[weekday(days)]
 
     def is_summer_time(self, days: Days) -> Mask:
         """People follow the clock change even where their meters are stamped in UTC or standard time."""
-        zone = home_zone(self.code, self.zone)
-        return np.array([is_summer_time(zone, day) for day in days.tolist()], bool)
+        return _look_up(is_summer_time, home_zone(self.code, self.zone), days).astype(bool)
+
+    def utc_offset_hours(self, days: Days) -> Floats:
+        return _look_up(_offset_minutes, self.zone, days) / 60
+
+
+def _look_up(rule: Callable[[str, date], int], place: str, days: Days) -> Ints:
+    """What `rule` gives for each day, worked out once for a block of days at a time."""
+    numbers = days.astype(np.int64)
+    if not numbers.size:
+        return numbers
+    first, last = int(numbers.min()) // _BLOCK_DAYS, int(numbers.max()) // _BLOCK_DAYS
+    table = np.concatenate([_block(rule, place, block) for block in range(first, last + 1)])
+    return table[numbers - first * _BLOCK_DAYS]
+
+
+@lru_cache(maxsize=4096)
+def _block(rule: Callable[[str, date], int], place: str, block: int) -> Ints:
+    days = np.arange(block * _BLOCK_DAYS, (block + 1) * _BLOCK_DAYS).astype("datetime64[D]")
+    return np.array([rule(place, day) for day in days.tolist()], np.int64)
+
+
+def _offset_minutes(zone: str, day: date) -> int:
+    return utc_offset(zone, day) // timedelta(minutes=1)
+
+
+def _public_id(code: str, day: date) -> int:
+    return _public_holiday_ids(code, day.year).get(day, 0)
 
 
 @cache

@@ -22,7 +22,15 @@ from analytics.methods.forecasting.inputs import (
     Inputs,
     Situation,
 )
-from analytics.methods.forecasting.tables import empty_days, known_mean, mostly_known, on_days, slots_for
+from analytics.methods.forecasting.tables import (
+    empty_days,
+    known_mean,
+    mostly_known,
+    on_days,
+    rows_back,
+    slots_for,
+    with_slots,
+)
 from analytics.methods.forecasting.weather import Station
 from analytics.methods.quality import LevelShift, level_shifts, suspect_mask
 from analytics.readings import Readings, to_datetime64, to_local
@@ -60,7 +68,7 @@ class WeatherTables:
         nothing = np.isnan(self.best_known).all()
         return np.zeros_like(self.observed) if nothing else weather.mend(self.best_known)
 
-    @property
+    @cached_property
     def bases(self) -> tuple[str, ...]:
         """What is known of each day to forecast."""
         coming = np.s_[-len(self.forecast) :]
@@ -91,7 +99,7 @@ class Evidence:
 
     `kind` is the series' kind, which decides what readings are suspect. `slots` overrides the day's length.
     `stations` are temperatures, and `drivers` other weather, such as irradiance and wind speed.
-    `days_ahead` is the number of days to forecast.
+    `days_ahead` is the number of days to forecast. `location` is the series' latitude and longitude.
 
     With `issued_at`, a time on the day after `as_of`, it is everything known by then instead. The rest of that day
     is forecast, and `days_ahead` days after it. A station's `archive[k]` then holds each past day as it was forecast
@@ -107,6 +115,7 @@ class Evidence:
     drivers: Sequence[Station] = ()
     days_ahead: int = len(DAYS_AHEAD)
     issued_at: datetime | None = None
+    location: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.issued_at and local_day(self.issued_at, self.readings.zone) != self.as_of + DAY:
@@ -126,6 +135,7 @@ class Evidence:
             situation.slots,
             drivers,
             situation.horizon,
+            location=self.location,
         )
 
     @property
@@ -166,12 +176,17 @@ class Evidence:
 
     @cached_property
     def _past(self) -> Readings:
-        return self.readings.days(date(1, 1, 2), self.as_of)
+        past = self.readings.days(date(1, 1, 2), self.as_of)
+        # The same object keeps the local times that it has worked out.
+        return self.readings if len(past) == len(self.readings) else past
 
     @cached_property
     def _sound(self) -> Readings:
-        values = np.where(suspect_mask(self._past, kind=self.kind), np.nan, self._past.values)
-        return self._past if np.isnan(values).all() else replace(self._past, values=values)
+        suspect = suspect_mask(self._past, kind=self.kind)
+        values = np.where(suspect, np.nan, self._past.values)
+        return (
+            self._past if not suspect.any() or np.isnan(values).all() else replace(self._past, values=values)
+        )
 
     @cached_property
     def shifts(self) -> list[LevelShift]:
@@ -180,15 +195,22 @@ class Evidence:
     @cached_property
     def values(self) -> Floats:
         """The readings without the suspect ones, and with those before a level shift scaled to match."""
-        table = on_days(self._sound, self.days, self.slots or slots_for(self.readings))
+        slots = self.slots or slots_for(self.readings)
+        if self._sound is self._past and not self.shifts:
+            return with_slots(self._reported, slots)
+        table = on_days(self._sound, self.days, slots)
         for shift in self.shifts:
             table[self.days < np.datetime64(shift.day)] *= shift.ratio
         return table
 
     @cached_property
+    def _reported(self) -> Floats:
+        return on_days(self._past, self.days, self.readings.per_day)
+
+    @cached_property
     def as_reported(self) -> Inputs:
         """Every reading, at its own resolution."""
-        table = on_days(self._past, self.days, self.readings.per_day)
+        table = self._reported
         return Inputs(self.days, table, self.calendar, self._days_since_last(table), horizon=self.horizon)
 
     @cached_property
@@ -230,6 +252,12 @@ class Evidence:
             (NO_WEATHER,) * self.horizon,
             driver_bases=tuple(driver.bases for driver in self._drivers),
             issue_slot=self.issue_slot,
+            past_drivers=tuple(
+                place
+                for place, driver in enumerate(self._drivers)
+                if driver.bases[0] == ESTIMATED
+                and self._days_since_last(driver.observed) <= 1 < len(self.days) - self.horizon
+            ),
         )
         if not self.stations:
             return plain
@@ -256,12 +284,14 @@ class Evidence:
             drivers=drivers,
             kind=self.kind,
             horizon=self.horizon,
+            location=self.location,
+            past_drivers=[self._drivers[place].mended for place in situation.past_drivers],
         )
         if not situation.has_weather or np.isnan(self.temperature.best_known).all():
             return plain
         temperature = self.temperature.mended
         expected = np.array([self.temperature.as_known(*day) for day in enumerate(situation.weather_bases)])
-        last_known = None
+        last_known, mended = None, False
         for index, basis in enumerate(situation.weather_bases):
             if basis == ESTIMATED:
                 known, lead = temperature, index + 1 + situation.weather_late_days
@@ -270,10 +300,15 @@ class Evidence:
                 expected[index, lead:] = weather.estimate(known, lead)[:-lead]
             else:
                 last_known = index
+            if basis == FORECAST:
+                before = rows_back(temperature, np.arange(len(self.days)), index + 1)
+                sound, row = weather.without_wild_forecasts(expected[index], before), index - self.horizon
+                mended |= (sound[row] != expected[index, row]).any()
+                expected[index] = sound
             if index == 0 and situation.issue_slot:
                 expected[0] = self.temperature.brought_up_to_date(expected[0], situation.issue_slot)
                 last_known = 0
-        return replace(plain, temperature=temperature, expected=expected)
+        return replace(plain, temperature=temperature, expected=expected, mended_forecast=bool(mended))
 
 
 def _or_else(table: Floats, other: Floats) -> Floats:

@@ -47,6 +47,9 @@ def lag_features(inputs: Inputs, days_ahead: int, rows: Ints, *, slope: bool) ->
     if inputs.temperature is not None and inputs.expected is not None:
         for temperature in (inputs.expected[days_ahead - 1, rows], rows_back(inputs.temperature, rows, lead)):
             columns += [temperature, np.abs(temperature - 16)]
+    for table in inputs.drivers_for(days_ahead):
+        columns += [table[rows], rows_back(table, rows, lead)]
+    columns += [rows_back(table, rows, lead) for table in inputs.past_drivers]
     return np.stack(np.broadcast_arrays(*columns), axis=2).astype(float)
 
 
@@ -145,7 +148,13 @@ class LagModel:
 
 def _model(name: str, vertical: bool, slope: bool) -> Model:
     variant = LagModel(REGRESSORS[name], vertical, slope)
-    return Model(name + "_vertical" * vertical + "_slope" * slope, variant.fit, variant.predict)
+    return Model(
+        name + "_vertical" * vertical + "_slope" * slope,
+        variant.fit,
+        variant.predict,
+        uses_drivers=True,
+        uses_past_drivers=True,
+    )
 
 
 MODELS = [_model(*choice) for choice in product(REGRESSORS, (False, True), (False, True))]

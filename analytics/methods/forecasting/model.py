@@ -1,18 +1,18 @@
 """What a day-ahead model provides. To add one, write a module and add a line to `registry.py`."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analytics.arrays import Floats, Ints
-from analytics.methods.forecasting.inputs import Inputs
+from analytics.methods.choice import Declared, Extra
+from analytics.methods.choice import State as State
+from analytics.methods.forecasting.inputs import Inputs, Situation
 
-State = dict[str, NDArray[Any]]
-"""A fitted model as named arrays, which can be stored without pickling."""
-
+RECENT_TRIAL_DAYS = 14
 DRIVERS = ("recent level", "calendar", "temperature", "other weather", "rest")
 
 Learn = Callable[[Inputs, int, Ints], State]
@@ -35,21 +35,26 @@ class Prediction:
     """`value` has shape (horizon, slots). Two-stage models also give their first stage, `regression`.
 
     `drivers` has a table like `value` for each of `DRIVERS` but the last, which is whatever they leave.
+    `recent` are the same fit's forecasts of the latest days, shaped like `Fit.trials`, which keep the band up to date.
+    A pretrained model gives its own `quantiles`: a table like `value` for each level.
     """
 
     value: Floats
     regression: Floats | None = None
     drivers: Floats | None = None
+    recent: Floats | None = None
+    quantiles: Callable[[Sequence[float]], Floats] | None = None
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Declared):
     """`fit` gets up to `train_days` of history; `predict` gets the last few weeks, on some later night.
 
-    With fewer than `fewest_days` of readings, or without weather that it needs, `fallback` stands in.
     With `train_days` 0 the model is fitted each night on those few weeks, and never stored.
     With `as_reported` it also sees the suspect readings, at their own resolution.
     With `uses_drivers` it also reads weather other than temperature.
+    With `uses_past_drivers` it does so even where that has no forecast.
+    A `pretrained` model predicts without a state, and is fitted only when its trials are wanted.
     """
 
     name: str
@@ -61,6 +66,26 @@ class Model:
     uses_weather: bool = True
     uses_drivers: bool = False
     needs_weather: bool = False
+    fallback: str = "profile"
+    uses_past_drivers: bool = False
+    pretrained: bool = False
+    extra: Extra | None = None
+
+    def part_of(self, situation: Situation) -> Situation:
+        """The situation without the weather that this model does not read."""
+        if not self.uses_weather:
+            return situation.without_weather()
+        if not self.uses_drivers:
+            return situation.without_drivers()
+        return situation if self.uses_past_drivers else replace(situation, past_drivers=())
+
+
+@dataclass(frozen=True)
+class Derived(Declared):
+    """A model with no fit of the series' own: it draws on other series, or on other models."""
+
+    name: str
+    fewest_days: int
     fallback: str = "profile"
 
 
@@ -89,8 +114,13 @@ def fit_each_day_ahead(
 
 
 def predict_each_day_ahead(state: State, inputs: Inputs, apply: Apply) -> Prediction:
-    days = [apply(part(ahead, state), inputs, ahead, inputs.target_row(ahead)) for ahead in inputs.days_ahead]
-    return Prediction(np.vstack(days))
+    values, recent = [], no_trials(inputs)
+    for index, ahead in enumerate(inputs.days_ahead):
+        past = inputs.training_rows(ahead)[-RECENT_TRIAL_DAYS:]
+        found = apply(part(ahead, state), inputs, ahead, np.append(past, inputs.target_row(ahead)))
+        recent[index, past] = found[:-1]
+        values.append(found[-1])
+    return Prediction(np.array(values), recent=recent)
 
 
 def nest(prefix: object, state: Mapping[str, NDArray[Any]]) -> State:

@@ -19,7 +19,7 @@ from analytics.methods.forecasting.model import (
 )
 from analytics.methods.forecasting.perceptron import apply_perceptron, fit_perceptron
 from analytics.methods.forecasting.tables import rows_back, whole_weeks
-from analytics.methods.wavelets.transform import smoothed
+from analytics.methods.wavelets.transform import WANN_LEVELS, smoothed
 
 SMOOTHING_MINUTES = 40
 """The report's best level for a day ahead, 3, at its 5-minute resolution."""
@@ -29,6 +29,7 @@ PENALTY_PER_SLOT = 0.02
 @dataclass(frozen=True)
 class _Network:
     wavelet: bool
+    level: int | None = None
 
     def fit(self, inputs: Inputs) -> Fit:
         return fit_each_day_ahead(inputs, self._learn, self._apply)
@@ -41,7 +42,7 @@ class _Network:
         lead = inputs.lead(days_ahead)
         days = [rows_back(inputs.filled, rows, back) for back in (lead, whole_weeks(lead))]
         if self.wavelet:
-            level = max(1, round(np.log2(SMOOTHING_MINUTES * inputs.slots / 1440)))
+            level = self.level or max(1, round(np.log2(SMOOTHING_MINUTES * inputs.slots / 1440)))
             days = [smoothed(day, level) for day in days]
         mean = days[0].mean(axis=1, keepdims=True)
         kinds = inputs.calendar.day_kinds(inputs.days[rows])[:, None] == np.arange(7)
@@ -56,7 +57,9 @@ class _Network:
         return mean + apply_perceptron(state, cases)
 
 
-ANN, WANN = (
-    Model(name, network.fit, network.predict, fewest_days=42, uses_weather=False)
-    for name, network in (("ann", _Network(wavelet=False)), ("wann", _Network(wavelet=True)))
-)
+def _model(name: str, network: _Network) -> Model:
+    return Model(name, network.fit, network.predict, fewest_days=42, uses_weather=False)
+
+
+ANN, WANN = _model("ann", _Network(wavelet=False)), _model("wann", _Network(wavelet=True))
+WANN_BY_LEVEL = [_model(f"wann_{level}", _Network(wavelet=True, level=level)) for level in WANN_LEVELS]

@@ -15,6 +15,7 @@ from analytics.methods.forecasting.inputs import DAYS_AHEAD, Inputs
 from analytics.methods.forecasting.outlook_models import (
     OUTLOOK_MODELS,
     RUN_UP_DAYS,
+    OutlookModel,
     carried_level,
 )
 from analytics.methods.forecasting.tables import empty_days, mostly_known, with_slots
@@ -87,8 +88,10 @@ class Month:
         return found
 
     def outlook(self, name: str) -> Outlook:
-        used, note = self._first_that_can_run(name)
-        model = OUTLOOK_MODELS[used]
+        days, fewest = int(self._plain.usable.sum()), OUTLOOK_MODELS["profile"].fewest_days
+        if days < fewest:
+            raise NotEnoughDataError(f"an outlook needs {fewest} days of readings, and there are {days}")
+        model, remark, reasons = OUTLOOK_MODELS.first_that_runs(name, self._check)
         inputs = (self._with_weather if model.uses_weather else None) or self._plain
         projection = model.project(inputs, self.days)
         weathers = self._past_weather if inputs.temperature is not None else []
@@ -102,21 +105,16 @@ class Month:
         scenarios = months[np.arange(count) % len(months)] + errors[draws.permutation(count) % len(errors)]
         if np.nanmin(inputs.values) >= 0:
             scenarios = np.maximum(scenarios, 0)
-        return Outlook(name, used, note, years, scenarios)
+        return Outlook(name, model.name, reasons[0] if reasons else remark, years, scenarios)
 
-    def _first_that_can_run(self, name: str) -> tuple[str, str | None]:
-        model, days = OUTLOOK_MODELS[name], int(self._plain.usable.sum())
-        fewest = OUTLOOK_MODELS["profile"].fewest_days
-        if days < fewest:
-            raise NotEnoughDataError(f"an outlook needs {fewest} days of readings, and there are {days}")
-        if days < model.fewest_days:
-            return "profile", f"only {days} days of readings, and {name} needs {model.fewest_days}"
-        if self._with_weather or not model.uses_weather:
-            return name, None
-        note = "less than a year of weather" if self.evidence.stations else None
-        if model.needs_weather:
-            return "sarima", f"{note or 'no weather'}, which {name} needs"
-        return name, note
+    def _check(self, model: OutlookModel) -> str | None:
+        """Raises a RefusalError if the model cannot run. Otherwise says why it goes without weather, if it does."""
+        model.require_days(int(self._plain.usable.sum()))
+        if not model.uses_weather or self._with_weather:
+            return None
+        lack = "less than a year of weather" if self.evidence.stations else None
+        model.require_weather(lack or "no weather")
+        return lack
 
     def _error_paths(self, errors: Floats) -> Floats:
         """Shape (paths, days, slots): what went wrong in the weeks after past days of this season.

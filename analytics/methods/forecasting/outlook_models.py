@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.linalg import lapack
 
-from analytics.arrays import Days, Floats
+from analytics.arrays import Days, Floats, Mask
+from analytics.methods.choice import Catalogue, Declared
 from analytics.methods.forecasting import response
 from analytics.methods.forecasting.blend_features import (
     calendar_terms,
@@ -20,7 +22,7 @@ from analytics.methods.forecasting.calendar import YEAR_DAYS
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.rfsrima import SEASONS, day_groups, mean_temperatures
-from analytics.methods.forecasting.ridge import ridge, robust_weights
+from analytics.methods.forecasting.ridge import robust_weights
 from analytics.methods.forecasting.sarima import fit_sarima, forecast_sarima
 from analytics.methods.forecasting.tables import known_mean, known_median, rows_back
 
@@ -81,13 +83,19 @@ def blend(inputs: Inputs, days: Days) -> Projection:
     slopes, intercepts = np.array(coefficients)[:, :-1], np.array(coefficients)[:, -1]
     misfit = inputs.values[past] - unsquash(np.einsum("sdk,sk->ds", design, slopes) + intercepts, scales)
     terms, level = _day_terms(whole, scales, coming), carried_level(misfit, len(days))
+    shared = terms[0].shape[1]
+    fixed = terms[0] @ slopes[:, :shared].T + intercepts
     margin = np.ptp(targets) / 4
 
     def respond(temperature: Floats | None) -> Floats:
         run_up = None
         if temperature is not None:
             run_up = [temperature[start : start + len(days)] for start in range(RUN_UP_DAYS + 1)]
-        value = np.einsum("sdk,sk->ds", _design(*terms, scales, run_up), slopes) + intercepts
+        value = fixed
+        if run_up is not None:
+            value = value + np.einsum(
+                "kds,sk->ds", _weather_terms(terms[1], scales, run_up), slopes[:, shared:]
+            )
         return unsquash(np.clip(value, targets.min() - margin, targets.max() + margin), scales) + level
 
     return Projection(respond, errors)
@@ -98,15 +106,30 @@ def _fit_slot(design: Floats, target: Floats, weights: Floats) -> tuple[Floats, 
 
     Errors last for weeks, so leaving out single days would make a month's total look too certain.
     """
-    weights = weights * robust_weights(ridge(design, target, weights, PENALTY).errors[:, 0], 1.5)
     days = len(design)
     folds = (days - 1 - np.arange(days)) // min(BLOCK_DAYS, days // FOLDS) % FOLDS
-    held_out = np.empty_like(target)
-    for fold in range(FOLDS):
-        own = folds == fold
-        fit = ridge(design[~own], target[~own], weights[~own], PENALTY).coefficients
-        held_out[own] = design[own] @ fit[:-1] + fit[-1]
-    return ridge(design, target, weights, PENALTY).coefficients[:, 0], held_out
+    cases = np.column_stack([design - design.mean(axis=0), np.ones(days), target])
+    penalty = np.diag(np.append(np.full(design.shape[1], PENALTY), 0))
+
+    def products(rows: Mask | slice, weights: Floats) -> Floats:
+        weighted = (cases[rows] * np.sqrt(weights[rows])[:, None]).astype(np.float32)
+        return (weighted.T @ weighted).astype(float)
+
+    def solve(sums: Floats) -> Floats:
+        gram = sums[:-1, :-1]
+        return lapack.dposv(gram + penalty + np.diag(1e-5 * gram.diagonal()), sums[:-1, -1])[1]
+
+    weights = weights * robust_weights(
+        target[:, 0] - cases[:, :-1] @ solve(products(slice(None), weights)), 1.5
+    )
+    # Each fold's fit is the whole one less that fold's own sums.
+    sums = [products(folds == fold, weights) for fold in range(FOLDS)]
+    total, held_out = np.sum(sums, axis=0), np.empty_like(target)
+    for fold, own in enumerate(sums):
+        held_out[folds == fold, 0] = cases[folds == fold, :-1] @ solve(total - own)
+    coefficients = solve(total)
+    coefficients[-1] -= design.mean(axis=0) @ coefficients[:-1]
+    return coefficients, held_out
 
 
 def _day_terms(whole: Inputs, scales: State, rows: np.ndarray) -> tuple[Floats, Floats, int]:
@@ -125,14 +148,19 @@ def _design(shared: Floats, modes: Floats, slots: int, scales: State, run_up: li
     design = np.broadcast_to(shared, (slots, *shared.shape))
     if run_up is None:
         return design
+    return np.concatenate([design, _weather_terms(modes, scales, run_up).T], axis=2)
+
+
+def _weather_terms(modes: Floats, scales: State, run_up: list[Floats]) -> Floats:
+    """Shape (features, days, slots)."""
     tens = [temperature / 10 for temperature in run_up]
-    fine, coarse = np.split(scales["knots"] / 10, [len(FINE_KNOTS)])
+    fine, coarse = scales["knots"][: len(FINE_KNOTS)] / 10, scales["knots"][len(FINE_KNOTS) :] / 10
     quick = felt(tens, 3)
     columns = [hinge for curve in (tens[-1], quick, felt(tens, 14)) for hinge in hinges(curve, fine)]
     columns += hinges(felt(tens, 40), coarse)
     columns += hinges(np.broadcast_to(tens[-1].mean(axis=1, keepdims=True), quick.shape), coarse)
     columns += [hinge * mode[:, None] for hinge in hinges(quick, coarse) for mode in modes.T]
-    return np.concatenate([design, np.transpose(columns, (2, 1, 0))], axis=2)
+    return np.array(columns)
 
 
 def _two_stage(learner: response.Learner, with_sarima: bool, inputs: Inputs, days: Days) -> Projection:
@@ -172,19 +200,30 @@ def profile(inputs: Inputs, days: Days) -> Projection:
 
 
 @dataclass(frozen=True)
-class OutlookModel:
+class OutlookModel(Declared):
     project: Projector
     fewest_days: int = 56
     uses_weather: bool = True
     needs_weather: bool = False
+    name: str = ""
+    fallback: str = "profile"
 
 
-OUTLOOK_MODELS = {
-    "blend": OutlookModel(blend),
-    "rfsrima": OutlookModel(partial(_two_stage, response.forest, True), needs_weather=True),
-    "lowrima": OutlookModel(partial(_two_stage, response.lowess, True), needs_weather=True),
-    "rf": OutlookModel(partial(_two_stage, response.forest, False), needs_weather=True),
-    "lowess": OutlookModel(partial(_two_stage, response.lowess, False), needs_weather=True),
-    "sarima": OutlookModel(partial(_two_stage, response.mean_profile, True), uses_weather=False),
-    "profile": OutlookModel(profile, fewest_days=7, uses_weather=False),
-}
+def _with_weather(name: str, learner: response.Learner, *, with_sarima: bool) -> OutlookModel:
+    return OutlookModel(
+        partial(_two_stage, learner, with_sarima), name=name, needs_weather=True, fallback="sarima"
+    )
+
+
+OUTLOOK_MODELS = Catalogue(
+    "an outlook",
+    (
+        OutlookModel(blend, name="blend"),
+        _with_weather("rfsrima", response.forest, with_sarima=True),
+        _with_weather("lowrima", response.lowess, with_sarima=True),
+        _with_weather("rf", response.forest, with_sarima=False),
+        _with_weather("lowess", response.lowess, with_sarima=False),
+        OutlookModel(partial(_two_stage, response.mean_profile, True), name="sarima", uses_weather=False),
+        OutlookModel(profile, name="profile", fewest_days=7, uses_weather=False),
+    ),
+)

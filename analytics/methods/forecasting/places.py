@@ -1,8 +1,10 @@
 """Where a calendar's people live: their country and region, their hemisphere, and their clock."""
 
+import re
 from datetime import date, datetime, time, timedelta
 from functools import cache
 from importlib import resources
+from statistics import median
 from zoneinfo import ZoneInfo
 
 # Regions whose clock changes or hemisphere are not, or were not always, those of their country.
@@ -85,7 +87,7 @@ def usual_code(code: str) -> str:
 @cache
 def is_southern(code: str | None, zone: str) -> bool:
     places = _places(code, zone)
-    return 2 * sum(south for _, south in places) > len(places)
+    return 2 * sum(latitude < 0 for _, (latitude, _) in places) > len(places)
 
 
 @cache
@@ -98,17 +100,27 @@ def home_zone(code: str | None, zone: str) -> str:
 
 
 @cache
+def rough_location(code: str | None, zone: str) -> tuple[float, float]:
+    """Latitude and longitude, for want of better: the zone's town, or 45° on the meridian of the zone's clock."""
+    meridian = 15 * min(utc_offset(zone, date(2020, month, 1)) for month in (1, 7)) / timedelta(hours=1)
+    places = [place for _, place in _places(code, zone)] or [(45.0, meridian)]
+    latitude, longitude = (median(axis) for axis in zip(*places, strict=True))
+    # Local times are often passed off as UTC, so a country far from its clock's meridian is not believed.
+    return latitude, longitude if abs((longitude - meridian + 180) % 360 - 180) <= 35 else meridian
+
+
+@cache
 def is_summer_time(zone: str, day: date) -> bool:
     """Judged by the offset, since some copies of the zone database call Ireland's winter its saving time."""
-    return _offset(zone, day) > min(_offset(zone, date(day.year, month, 1)) for month in (1, 7))
+    return utc_offset(zone, day) > min(utc_offset(zone, date(day.year, month, 1)) for month in (1, 7))
 
 
-def _offset(zone: str, day: date) -> timedelta:
+def utc_offset(zone: str, day: date) -> timedelta:
     return datetime.combine(day, time(12), ZoneInfo(zone)).utcoffset() or timedelta()
 
 
-def _places(code: str | None, zone: str) -> list[tuple[str, bool]]:
-    """The region's zone, else `zone` if it is a place, else the country's. With each, whether it lies south."""
+def _places(code: str | None, zone: str) -> list[tuple[str, tuple[float, float]]]:
+    """The region's zone, else `zone` if it is a place, else the country's. With each, where it lies."""
     country = split_code(code)[0] if code else ""
     zone = REGION_ZONES.get(usual_code(code), zone) if code else zone
     rows = [line.split("\t") for line in _zone_file("zone.tab")]
@@ -117,7 +129,16 @@ def _places(code: str | None, zone: str) -> list[tuple[str, bool]]:
         or [row for row in rows if row[2] == _present_name(zone)]
         or [row for row in rows if row[0] == country]
     )
-    return [(row[2], row[1].startswith("-")) for row in own]
+    return [(row[2], _degrees(row[1])) for row in own]
+
+
+def _degrees(coordinates: str) -> tuple[float, float]:
+    """From ISO 6709, such as +5222+00454."""
+    latitude, longitude = re.findall(r"[+-]\d+", coordinates)
+    return (
+        int(latitude[:3]) + int(latitude[0] + latitude[3:5]) / 60,
+        int(longitude[:4]) + int(longitude[0] + longitude[4:6]) / 60,
+    )
 
 
 def _present_name(zone: str) -> str:

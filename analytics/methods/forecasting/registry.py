@@ -1,12 +1,12 @@
 """Every day-ahead model, by the name that `forecast.models` takes."""
 
-from analytics.errors import UsageError
-from analytics.methods.forecasting import blend, lags, networks, rfsrima, simple
-from analytics.methods.forecasting.model import Model
+from analytics.methods.choice import Catalogue
+from analytics.methods.forecasting import blend, chronos2, ensemble, lags, networks, pooling, rfsrima, simple
+from analytics.methods.forecasting.model import Derived, Model
 
-MODELS = {
-    model.name: model
-    for model in (
+MODELS = Catalogue[Model | Derived](
+    "a forecast",
+    (
         blend.BLEND,
         rfsrima.RFSRIMA,
         rfsrima.LOWRIMA,
@@ -16,14 +16,16 @@ MODELS = {
         *lags.MODELS,
         networks.ANN,
         networks.WANN,
+        chronos2.CHRONOS2,
+        pooling.POOLED,
+        ensemble.ENSEMBLE,
         simple.BASELINE,
         simple.PROFILE,
         simple.CONSTANT,
-    )
-}
+    ),
+    networks.WANN_BY_LEVEL,
+)
 
 
-def model_named(name: str) -> Model:
-    if name not in MODELS:
-        raise UsageError(f'"{name}" is not a forecast model. Choose from {", ".join(MODELS)}.')
-    return MODELS[name]
+def model_named(name: str) -> Model | Derived:
+    return MODELS.named(name)

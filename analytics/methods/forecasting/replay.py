@@ -35,6 +35,7 @@ class Replay:
     quantiles: Sequence[float] = ()
     observed_weather: bool = False
     issue_at: time | None = None
+    location: tuple[float, float] | None = None
     _fits: dict[tuple[str, Situation], tuple[date, State]] = field(default_factory=dict, init=False)
 
     def night(self, as_of: date, refit_day: date) -> Night:
@@ -79,5 +80,14 @@ class Replay:
             raise NotEnoughDataError(f"there are no readings in the {days} days up to {as_of}")
         stations, drivers = ([*map(as_known, some)] for some in (self.stations, self.drivers))
         return Evidence(
-            as_of, readings, self.calendar, stations, self.kind, None, drivers, self.days_ahead, issued_at
+            as_of,
+            readings,
+            self.calendar,
+            stations,
+            self.kind,
+            None,
+            drivers,
+            self.days_ahead,
+            issued_at,
+            self.location,
         )

@@ -13,7 +13,8 @@ from analytics.methods.forecasting.calendar import SUNDAY, Calendar, month, seas
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
 
-TREES = 40
+TREES = 32
+COMPONENTS = 4
 LEAF_DAYS = 3
 TEMPERATURE_STEPS = 32
 SPANS = (0.15, 0.25, 0.4, 0.6, 0.9)
@@ -37,30 +38,41 @@ class Response:
 
 def forest(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
     """One random forest for all slots, two features a split; out-of-bag for the training days."""
+    from scipy.sparse import csr_array
     from sklearn import config_context
     from sklearn.tree import DecisionTreeRegressor
 
     draws, splits = np.random.default_rng(0), np.random.RandomState(0)
-    days = len(features)
-    bags = draws.multinomial(days, np.full(days, 1 / days), TREES).astype(float)
-    # Bagging by hand skips the checks that RandomForestRegressor repeats for each tree: half its time here.
+    bags = draws.multinomial(len(features), np.full(len(features), 1 / len(features)), TREES)
+    # A day's slots move together, so a few components choose the same splits as all of them would.
+    centred = profiles - profiles.mean(axis=0)
+    components = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -COMPONENTS:]
+    components /= components.std() or 1
+    narrow = features.astype(np.float32)
+    # Bagging by hand skips the checks that RandomForestRegressor repeats for each tree: most of its time here.
     with config_context(skip_parameter_validation=True):
         trees = [
-            DecisionTreeRegressor(max_features=2, min_samples_leaf=LEAF_DAYS, random_state=splits).fit(
-                features.astype(np.float32), profiles, sample_weight=bag, check_input=False
-            )
-            for bag in bags
+            DecisionTreeRegressor(max_features=2, min_samples_leaf=LEAF_DAYS, random_state=splits)
+            .fit(narrow[bag], components[bag], check_input=False)
+            .tree_
+            for bag in bags > 0
         ]
+    first_nodes = np.cumsum([0, *(tree.node_count for tree in trees)])
 
-    def mean_of_trees(cases: Floats, weights: Floats) -> Floats:
+    def leaves(cases: Floats, weights: Floats) -> csr_array:
+        """A row for each case, with `weights` (cases, trees) at the nodes where it ends up."""
         narrow = cases.astype(np.float32)
-        votes = (tree.tree_.predict(narrow).reshape(len(cases), -1) for tree in trees)
-        total = sum(vote * weight[:, None] for vote, weight in zip(votes, weights, strict=True))
-        return total / weights.sum(axis=0)[:, None]
+        nodes = np.transpose([tree.apply(narrow) for tree in trees]) + first_nodes[:-1]
+        starts = np.arange(0, nodes.size + 1, TREES)
+        return csr_array((weights.ravel(), nodes.ravel(), starts), (len(cases), first_nodes[-1]))
 
-    out_of_bag = (bags == 0) + 1e-9
-    return lambda cases: mean_of_trees(cases, np.ones((TREES, 1))), lambda cases: mean_of_trees(
-        cases, out_of_bag
+    members = leaves(features, (bags.T > 0).astype(float)).T
+    means = members @ profiles / np.maximum(members.sum(axis=1), 1)[:, None]
+    out_of_bag = (bags.T == 0) + 1e-9
+    out_of_bag /= out_of_bag.sum(axis=1, keepdims=True)
+    return (
+        lambda cases: leaves(cases, np.full((len(cases), TREES), 1 / TREES)) @ means,
+        lambda cases: leaves(cases, out_of_bag) @ means,
     )
 
 
@@ -102,7 +114,7 @@ def mean_profile(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
 
 def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Response:
     """Fit business days and other days apart, on the first row of (variants, days) mean `temperatures`."""
-    business = inputs.calendar.is_business_day(inputs.days)
+    business = inputs.business
     kinds = inputs.calendar.day_kinds(inputs.days)
     months = (month(inputs.days[inputs.target_row(0)]) + np.arange(MONTHS_SERVED)) % 12
     seen = temperatures[0, inputs.usable]
@@ -126,7 +138,7 @@ def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Resp
 
 
 def respond(state: State, calendar: Calendar, days: Days, temperatures: Floats) -> Floats:
-    """The profiles of `days` at these daily mean temperatures."""
+    """The profiles of `days` at these daily mean temperatures, of shape (..., days)."""
     return _look_up(
         state, days, np.where(calendar.holiday_ids(days) > 0, HOLIDAY, weekday(days)), temperatures
     )
@@ -144,7 +156,7 @@ def _look_up(state: State, days: Days, columns: Ints, temperatures: Floats) -> F
     months = np.clip((month(days) - state["first_month"] + 4) % 12 - 4, 0, MONTHS_SERVED - 1)
     place = np.interp(temperatures, grid, np.arange(len(grid)))
     cooler = np.minimum(place.astype(int), len(grid) - 2)
-    share = (place - cooler)[:, None]
+    share = (place - cooler)[..., None]
     return (1 - share) * table[months, columns, cooler] + share * table[months, columns, cooler + 1]
 
 

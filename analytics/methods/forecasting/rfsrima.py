@@ -11,12 +11,13 @@ import numpy as np
 from analytics.arrays import Floats, Mask
 from analytics.methods.forecasting import response
 from analytics.methods.forecasting.inputs import RECENT_DAYS, USUAL_WEATHER_DAYS, Inputs
-from analytics.methods.forecasting.model import Fit, Model, Prediction, State, split_forward
+from analytics.methods.forecasting.model import Fit, Model, Prediction, State
 from analytics.methods.forecasting.response import Learner, average_day, fit_response, respond
 from analytics.methods.forecasting.sarima import fit_sarima, forecast_sarima
 
 SEASONS = (5, 2)
 """Business days, then other days, in a week."""
+OPTIMISM_DAYS = 8
 
 
 def mean_temperatures(inputs: Inputs) -> Floats:
@@ -27,8 +28,7 @@ def mean_temperatures(inputs: Inputs) -> Floats:
 
 
 def day_groups(inputs: Inputs) -> tuple[Mask, Mask]:
-    business = inputs.calendar.is_business_day(inputs.days)
-    return business, ~business
+    return inputs.business, ~inputs.business
 
 
 def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
@@ -37,18 +37,16 @@ def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
     if not with_sarima:
         return Fit(state, trials)
     residuals = inputs.values - first_stage.held_out[0]
-
-    def coefficients(counted: Mask) -> Floats:
-        groups = zip(day_groups(inputs), SEASONS, strict=True)
-        return np.array([fit_sarima(residuals[group], season, counted[group]) for group, season in groups])
-
-    _, later = split_forward(np.flatnonzero(inputs.usable))
-    before_trials = np.arange(len(inputs.days)) < later[0]
-    trials = trials + _forecast_residuals(coefficients(before_trials), residuals, inputs)
-    trials[:, before_trials] = np.nan
+    groups = zip(day_groups(inputs), SEASONS, strict=True)
+    coefficients = np.array(
+        [fit_sarima(residuals[group], season, inputs.usable[group]) for group, season in groups]
+    )
+    # The few coefficients have seen these days, which flatters them only while the days are few.
+    errors = inputs.values - trials - _forecast_residuals(coefficients, residuals, inputs)
+    trials = inputs.values - errors * (1 + OPTIMISM_DAYS / inputs.usable.sum())
     past = slice(-RECENT_DAYS - inputs.horizon, -inputs.horizon)
     state |= {
-        "sarima": coefficients(inputs.usable),
+        "sarima": coefficients,
         "recent_days": inputs.days[past].astype(np.int64),
         "recent_held_out": first_stage.held_out[0, past].astype(np.float32),
     }
@@ -70,27 +68,22 @@ def _forecast_residuals(coefficients: Floats, residuals: Floats, inputs: Inputs)
 
 def _predict(state: State, inputs: Inputs) -> Prediction:
     temperatures = mean_temperatures(inputs)
-    expected = temperatures[1:, -inputs.horizon :].diagonal()
-    regression = respond(state, inputs.calendar, inputs.days[-inputs.horizon :], expected)
-    if "sarima" not in state:
-        return Prediction(regression, drivers=_drivers(state, inputs, regression, regression))
-    past = respond(state, inputs.calendar, inputs.days, temperatures[0])
-    _, here, there = np.intersect1d(inputs.days.astype(np.int64), state["recent_days"], return_indices=True)
-    held_out = state["recent_held_out"][there]
-    past[here] = np.where(np.isnan(held_out), past[here], held_out)
-    residuals = _forecast_residuals(state["sarima"], inputs.values - past, inputs)
-    value = regression + residuals[:, -inputs.horizon :].diagonal().T
-    return Prediction(value, regression, _drivers(state, inputs, regression, value))
-
-
-def _drivers(state: State, inputs: Inputs, regression: Floats, value: Floats) -> Floats:
-    """The first stage is set against itself at the last two weeks' temperature, and then on an average day."""
-    days = inputs.days[-inputs.horizon :]
-    usual = mean_temperatures(inputs)[0, : -inputs.horizon][-USUAL_WEATHER_DAYS:].mean()
-    in_usual_weather = respond(state, inputs.calendar, days, np.full(len(days), usual))
-    calendar = in_usual_weather - average_day(state, days, usual)
+    usual = temperatures[0, : -inputs.horizon][-USUAL_WEATHER_DAYS:].mean()
+    variants = np.vstack([temperatures, np.full(len(inputs.days), usual)])
+    responses = respond(state, inputs.calendar, inputs.days, variants)
+    past, forecasts, in_usual_weather = responses[0], responses[1:-1], responses[-1, -inputs.horizon :]
+    regression = forecasts[:, -inputs.horizon :].diagonal().T
+    if "sarima" in state:
+        rows = state["recent_days"] - inputs.days[0].astype(np.int64)
+        rows, held_out = rows[rows >= 0], state["recent_held_out"][rows >= 0]
+        past[rows] = np.where(np.isnan(held_out), past[rows], held_out)
+        forecasts = forecasts + _forecast_residuals(state["sarima"], inputs.values - past, inputs)
+    value = forecasts[:, -inputs.horizon :].diagonal().T
+    # The first stage is set against itself at the last two weeks' temperature, and then on an average day.
     temperature = regression - in_usual_weather
-    return np.array([value - calendar - temperature, calendar, temperature, np.zeros_like(value)])
+    calendar = in_usual_weather - average_day(state, inputs.days[-inputs.horizon :], usual)
+    drivers = np.array([value - calendar - temperature, calendar, temperature, np.zeros_like(value)])
+    return Prediction(value, regression if "sarima" in state else None, drivers, forecasts)
 
 
 def _with_weather(name: str, learner: Learner, *, with_sarima: bool) -> Model:

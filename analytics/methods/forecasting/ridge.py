@@ -8,6 +8,7 @@ from scipy.linalg import blas, lapack
 from analytics.arrays import Floats
 
 FOLDS = 6
+PASSES = 3
 
 
 @dataclass(frozen=True)
@@ -63,23 +64,22 @@ def errors_by_penalty(design: Floats, target: Floats, weights: Floats, penalties
 def pooled_median(design: Floats, targets: Floats, weights: Floats) -> Ridge:
     """One least-absolute-error fit of (days, slots, features) to (days, slots), cross-validated by day."""
     days, slots, features = design.shape
-    rows = np.concatenate([design, np.ones((days, slots, 1), design.dtype)], axis=2).astype(float)
+    rows = np.ones((days, slots, features + 2), np.float32)
+    rows[..., :features], rows[..., -1] = design, targets
+    folds = [rows[fold::FOLDS].reshape(-1, features + 2) for fold in range(FOLDS)]
     penalty = 0.2 * slots * np.eye(features + 1)
 
-    def normal_equations(chosen: slice, pull: Floats) -> Floats:
-        flat = rows[chosen].reshape(-1, features + 1)
-        weighted = flat.T * pull[chosen].ravel()
-        return np.column_stack([weighted @ flat, weighted @ targets[chosen].ravel()])
-
     def solve(equations: Floats) -> Floats:
-        return np.linalg.solve(equations[:, :-1] + penalty, equations[:, -1])
+        return np.linalg.solve(equations[:-1, :-1] + penalty, equations[:-1, -1])
 
-    errors = targets
-    for _ in range(3):
-        pull = weights * robust_weights(errors, 0.3)
-        folds = [normal_equations(slice(fold, None, FOLDS), pull) for fold in range(FOLDS)]
-        total = np.sum(folds, axis=0)
-        errors = np.empty_like(targets)
-        for fold, own in enumerate(folds):
-            errors[fold::FOLDS] = targets[fold::FOLDS] - rows[fold::FOLDS] @ solve(total - own)
+    errors = targets.copy()
+    for _ in range(PASSES):
+        roots = np.sqrt(weights * robust_weights(errors, 0.3)).astype(np.float32)
+        weighted = (cases * roots[fold::FOLDS].reshape(-1, 1) for fold, cases in enumerate(folds))
+        equations = np.array([cases.T @ cases for cases in weighted], float)
+        total = equations.sum(axis=0)
+        for fold, cases in enumerate(folds):
+            errors[fold::FOLDS] = (
+                cases @ np.append(-solve(total - equations[fold]), 1).astype(np.float32)
+            ).reshape(-1, slots)
     return Ridge(solve(total), errors)

@@ -7,7 +7,7 @@ import numpy as np
 from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import Fit, Model, Prediction, State, no_trials
-from analytics.methods.forecasting.tables import known_mean, known_median, rows_back, whole_weeks
+from analytics.methods.forecasting.tables import known_mean, rows_back, whole_weeks
 
 Rule = Callable[[Inputs, Ints, int], Floats]
 """Forecasts of the given rows, from the days at least `lead` before each."""
@@ -23,18 +23,9 @@ def last_week(inputs: Inputs, rows: Ints, lead: int) -> Floats:
     return np.where(np.isnan(forecast), rows_back(inputs.filled, rows, lead), forecast)
 
 
-def usual_profile(inputs: Inputs, rows: Ints, lead: int) -> Floats:
+def usual_profile(inputs: Inputs, rows: Ints, lead: int | Ints) -> Floats:
     """The median of the latest days of the same kind: nine business days, or five others."""
-    business = inputs.calendar.is_business_day(inputs.days)
-    usual = rows_back(inputs.filled, rows, lead)
-    for kind, count in ((business, 9), (~business, 5)):
-        alike = np.flatnonzero(kind & inputs.usable)
-        places = np.searchsorted(alike, rows - lead, side="right") - 1
-        chosen = kind[rows] & (places >= 0)
-        window = places[chosen] - np.arange(count)[:, None]
-        days = inputs.filled[alike[np.maximum(window, 0)]]
-        usual[chosen] = known_median(np.where((window >= 0)[..., None], days, np.nan))
-    return usual
+    return inputs.medians[1 - inputs.business[rows], np.maximum(rows - lead, 0)]
 
 
 def profile(inputs: Inputs, rows: Ints, lead: int) -> Floats:

@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
 
 from analytics.arrays import Days, Floats, Ints, Mask
 from analytics.days import DAY, day_start
@@ -12,10 +15,13 @@ from analytics.readings import Readings, to_datetime64
 
 MOST_SLOTS = 96
 
+Count = TypeVar("Count", int, Ints)
+
 
 def slots_for(readings: Readings) -> int:
     """Slots in a model's day. Readings finer than 15 minutes are averaged in whole groups."""
-    return max(slots for slots in range(1, MOST_SLOTS + 1) if readings.per_day % slots == 0)
+    per_day = readings.per_day
+    return next(slots for slots in range(min(per_day, MOST_SLOTS), 0, -1) if per_day % slots == 0)
 
 
 def known_mean(values: Floats, axis: int) -> Floats:
@@ -28,6 +34,8 @@ def known_mean(values: Floats, axis: int) -> Floats:
 def known_median(values: Floats) -> Floats:
     """The median along the first axis of what is not NaN; much quicker than `np.nanmedian` on short axes."""
     ordered = np.sort(values, axis=0)
+    if not np.isnan(ordered[-1]).any():
+        return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
     counts = (~np.isnan(values)).sum(axis=0, keepdims=True)
     middle = [
         np.take_along_axis(ordered, np.maximum(place, 0), 0) for place in ((counts - 1) // 2, counts // 2)
@@ -40,11 +48,33 @@ def with_slots(table: Floats, slots: int) -> Floats:
     have = table.shape[-1]
     if have == slots:
         return table
+    if not np.isnan(table).any():
+        return table @ _resampler(have, slots).astype(np.result_type(table, np.float32), copy=False)
+    return _resampled(table, slots)
+
+
+@lru_cache
+def _resampler(have: int, slots: int) -> Floats:
+    return _resampled(np.eye(have), slots)
+
+
+def _resampled(table: Floats, slots: int) -> Floats:
+    have = table.shape[-1]
     if have % slots == 0:
         return known_mean(table.reshape(*table.shape[:-1], slots, have // slots), -1)
     place = np.clip((np.arange(slots) + 0.5) * have / slots - 0.5, 0, have - 1)
     before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
     return table[..., before] + (table[..., after] - table[..., before]) * (place - before)
+
+
+def smoothed_by_slot(table: Floats, hours: float) -> Floats:
+    """The last axis under a Gaussian of this many hours."""
+    return table @ _smoother(table.shape[-1], float(hours)).astype(table.dtype, copy=False)
+
+
+@lru_cache(maxsize=32)
+def _smoother(slots: int, hours: float) -> Floats:
+    return gaussian_filter1d(np.eye(slots), hours * slots / 24, axis=1, mode="nearest")
 
 
 def on_days(readings: Readings, days: Days, slots: int) -> Floats:
@@ -59,26 +89,26 @@ def on_days(readings: Readings, days: Days, slots: int) -> Floats:
 
 def mostly_known(table: Floats) -> Mask:
     """The days with at least half of their slots."""
-    return np.isnan(table).mean(axis=1) <= 0.5
+    return 2 * np.isnan(table).sum(axis=1) <= table.shape[1]
 
 
 def empty_days(table: Floats) -> Mask:
     return np.asarray(np.isnan(table).all(axis=1))
 
 
-def rows_back(table: NDArray, rows: Ints, days: int) -> NDArray:
+def rows_back(table: NDArray, rows: Ints, days: int | Ints) -> NDArray:
     """What the table held `days` before each row; the first day stands in for earlier ones."""
     return table[np.maximum(rows - days, 0)]
 
 
-def whole_weeks(days: int) -> int:
+def whole_weeks(days: Count) -> Count:
     """The days back to the same weekday that lies at least `days` back."""
     return 7 * -(-days // 7)
 
 
 def trailing_mean(table: Floats, days: int) -> Floats:
     """Each row's mean with the `days - 1` rows before it, or as many as there are."""
-    sums = np.cumsum(table, axis=0)
+    sums = np.cumsum(table, axis=0, dtype=float)
     sums[days:] = sums[days:] - sums[:-days]
     return (sums.T / np.minimum(np.arange(1, len(table) + 1), days)).T
 
@@ -94,17 +124,23 @@ def fill_gaps(table: Floats, *, period: int = 7) -> Floats:
         return table
     filled = table.copy()
     slots = np.arange(table.shape[1])
-    first = int(np.argmin(missing.all(axis=1)))
-    typical = known_median(table[first : first + 14])
-    seen = ~np.isnan(typical)
-    typical = np.interp(slots, slots[seen], typical[seen])
+    typical = None
     for row in np.flatnonzero(missing.any(axis=1)):
         gap = missing[row]
-        shape = filled[row - period] if row >= period else typical
+        if row < period and typical is None:
+            typical = _typical_day(table)
+        shape = typical if row < period and typical is not None else filled[row - period]
         filled[row, gap] = shape[gap]
         if not gap.all():
             filled[row, gap] += np.interp(slots[gap], slots[~gap], (table[row] - shape)[~gap])
     return filled
+
+
+def _typical_day(table: Floats) -> Floats:
+    first = int(np.argmin(empty_days(table)))
+    typical = known_median(table[first : first + 14])
+    seen = np.flatnonzero(~np.isnan(typical))
+    return np.interp(np.arange(len(typical)), seen, typical[seen])
 
 
 def intervals_of(first: date, last: date, like: Readings) -> Readings:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from analytics.arrays import Days, Floats
 from analytics.methods.forecasting.calendar import weekday
@@ -22,6 +23,8 @@ DAILY_PERSISTENCE = 0.65
 FEWEST_DAYS_TO_CHOOSE = 21
 MOST_STATIONS = 6
 COLDEST, HOTTEST = -70, 60
+WILD_DIP, WILD_PEAK, WILD_OUTSIDE = 9, 15, 25
+"""In °C."""
 
 # Where each hour lies between the day's low (0) and its high (1).
 _DAILY_CYCLE = np.interp(np.arange(24) + 0.5, [0, 5.5, 8, 12, 15, 18, 24], [0.25, 0, 0.2, 0.8, 1, 0.8, 0.3])
@@ -47,12 +50,34 @@ def without_faults(station: Readings, *, is_temperature: bool = True) -> Reading
     return replace(station, values=np.where(possible, station.values, np.nan))
 
 
+def without_wild_forecasts(forecast: Floats, before: Floats) -> Floats:
+    """A gapless forecast without what no weather does. `before` has, for each day, the last one observed by then.
+
+    That is a dip or a peak of a few hours that no day has, such as a missing value sent as 0, and anything
+    far outside what the month before has seen. Real cold snaps come slower, and last.
+    """
+    low = minimum_filter1d(before.min(axis=1), NORMAL_DAYS, origin=NORMAL_DAYS // 2, mode="nearest")[:, None]
+    high = maximum_filter1d(before.max(axis=1), NORMAL_DAYS, origin=NORMAL_DAYS // 2, mode="nearest")[:, None]
+    curve = np.where(
+        (forecast < low - WILD_OUTSIDE) | (forecast > high + WILD_OUTSIDE), before, forecast
+    ).ravel()
+    width = 2 * (forecast.shape[1] // 8) + 1
+    floor = minimum_filter1d(maximum_filter1d(curve, width), width)
+    roof = maximum_filter1d(minimum_filter1d(curve, width), width)
+    curve = np.where(curve < floor - WILD_DIP, floor, np.where(curve > roof + WILD_PEAK, roof, curve))
+    return curve.reshape(forecast.shape)
+
+
 def temperature_table(stations: Sequence[Readings | None], days: Days, slots: int, zone: str) -> Floats:
     """The stations' mean by local day and slot, NaN where none reported.
 
     Daily series become a curve: the warmer half of a day's values is its high, the cooler half its low.
     """
-    hourly = [on_days(replace(one, zone=zone), days, slots) for one in stations if one and one.per_day > 1]
+    hourly = [
+        on_days(one if one.zone == zone else replace(one, zone=zone), days, slots)
+        for one in stations
+        if one and one.per_day > 1
+    ]
     daily = [on_days(one, days, 1) for one in stations if one and one.per_day == 1]
     curves = list(_stand_in_for_each_other(hourly))
     if daily:
@@ -60,11 +85,15 @@ def temperature_table(stations: Sequence[Readings | None], days: Days, slots: in
         half = (len(ordered) + 1) // 2
         low, high = ordered[:half].mean(axis=0), ordered[-half:].mean(axis=0)
         curves.append(low + (high - low) * with_slots(_DAILY_CYCLE, slots))
+    if len(curves) == 1:
+        return curves[0]
     return known_mean(np.array(curves), 0) if curves else np.full((len(days), slots), np.nan)
 
 
 def _stand_in_for_each_other(tables: list[Floats]) -> Floats:
     """Fill a station's gaps from the others and its usual offset, so that the mean does not jump."""
+    if len(tables) < 2:
+        return np.array(tables)
     stack = np.array([table for table in tables if not np.isnan(table).all()] or tables)
     if len(stack) < 2 or not np.isnan(stack).any():
         return stack
@@ -91,10 +120,10 @@ def mend(table: Floats) -> Floats:
     empty = empty_days(table)
     mended = fill_gaps(table, period=1).copy()
     last = None
-    for row in range(len(table)):
-        if not empty[row]:
-            last = row
-        elif last is not None:
+    for row in np.flatnonzero(empty).tolist():
+        if row and not empty[row - 1]:
+            last = row - 1
+        if last is not None:
             mended[row] = estimate(mended[max(0, last + 1 - NORMAL_DAYS) : last + 1], row - last)[-1]
     return mended
 

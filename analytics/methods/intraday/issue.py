@@ -3,8 +3,7 @@
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.methods.forecasting.issue import refusal
-from analytics.methods.forecasting.model import State
+from analytics.methods.choice import State, refusal
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
 from analytics.methods.quality import suspect_mask

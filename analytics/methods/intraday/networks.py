@@ -13,7 +13,7 @@ from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.perceptron import apply_perceptron, fit_perceptron
 from analytics.methods.intraday.model import Model
 from analytics.methods.intraday.timeline import Timeline
-from analytics.methods.wavelets.transform import smoothed
+from analytics.methods.wavelets.transform import WANN_LEVELS, smoothed
 
 LOOK_BACK = 16
 TRANSFORMED = 32
@@ -22,15 +22,16 @@ LEVEL = 1
 MOST_CASES = 12_000
 
 
-def look_back(timeline: Timeline, origins: Ints, *, wavelet: bool) -> Floats:
+def look_back(timeline: Timeline, origins: Ints, *, wavelet: bool, level: int = LEVEL) -> Floats:
     """Shape (origins, LOOK_BACK): the latest readings, or their reconstruction."""
-    windows = timeline.values[timeline.window(origins, TRANSFORMED)]
-    return (smoothed(windows, LEVEL) if wavelet else windows)[:, -LOOK_BACK:]
+    windows = timeline.values[timeline.window(origins, max(TRANSFORMED, 2 ** (level + 1)))]
+    return (smoothed(windows, level) if wavelet else windows)[:, -LOOK_BACK:]
 
 
 @dataclass(frozen=True)
 class _Network:
     wavelet: bool
+    level: int = LEVEL
 
     def fit(self, timeline: Timeline, steps: int) -> State:
         origins = timeline.training_origins(steps, MOST_CASES)
@@ -44,14 +45,16 @@ class _Network:
 
     def _cases(self, timeline: Timeline, origins: Ints, steps: int) -> Floats:
         """The first column is the latest input, from which the outputs are counted."""
-        window = look_back(timeline, origins, wavelet=self.wavelet)
+        window = look_back(timeline, origins, wavelet=self.wavelet, level=self.level)
         marks = np.unique(np.geomspace(1, steps, 5).round().astype(np.int64))
         earlier = [timeline.change_before(origins, days, marks) for days in (1, 7)]
         calendar = [timeline.clock(origins), timeline.is_day_off[origins]]
         return np.column_stack([window[:, -1], np.diff(window), *earlier, *calendar])
 
 
-MODELS = [
-    Model(name, network.predict, network.fit, train_days=365, fewest_days=14)
-    for name, network in (("ann", _Network(wavelet=False)), ("wann", _Network(wavelet=True)))
-]
+def _model(name: str, network: _Network) -> Model:
+    return Model(name, network.predict, network.fit, train_days=365, fewest_days=14)
+
+
+MODELS = [_model("ann", _Network(wavelet=False)), _model("wann", _Network(wavelet=True))]
+WANN_BY_LEVEL = [_model(f"wann_{level}", _Network(wavelet=True, level=level)) for level in WANN_LEVELS]

@@ -1,11 +1,12 @@
 """Every intraday model, by the name that `intraday.models` takes."""
 
+from analytics.methods.choice import Catalogue
 from analytics.methods.intraday import arima, blend, networks, ratios, recurrent, regressions
 from analytics.methods.intraday.model import PERSISTENCE
 
-MODELS = {
-    model.name: model
-    for model in (
+MODELS = Catalogue(
+    "an intraday",
+    (
         blend.BLEND,
         *ratios.MODELS,
         *regressions.MODELS,
@@ -13,5 +14,6 @@ MODELS = {
         *networks.MODELS,
         *recurrent.MODELS,
         PERSISTENCE,
-    )
-}
+    ),
+    networks.WANN_BY_LEVEL,
+)

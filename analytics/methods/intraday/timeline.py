@@ -1,5 +1,6 @@
 """A series as the intraday models read it. Nothing here lets a reading affect an earlier place."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
@@ -12,15 +13,20 @@ from analytics.readings import Readings
 
 RECENT_DAYS = 37
 """The history that a forecast reads, with the day of its issue."""
+WEATHER_LASTS = np.timedelta64(6, "h")
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """A place is an index into the readings. An origin is the place of the last reading that a forecast knows."""
+    """A place is an index into the readings. An origin is the place of the last reading that a forecast knows.
+
+    `weather` holds observed series, such as temperature and humidity, at any resolution.
+    """
 
     readings: Readings
     calendar: Calendar = field(default_factory=Calendar)
     kind: str = "load"
+    weather: Sequence[Readings] = ()
 
     def __len__(self) -> int:
         return len(self.readings)
@@ -60,6 +66,20 @@ class Timeline:
     @cached_property
     def is_day_off(self) -> Mask:
         return ~self.calendar.is_business_day(self.days)[self.cells // self.per_day]
+
+    @cached_property
+    def known_weather(self) -> Floats:
+        """Shape (places, weather): each one's latest value that was complete as the place ended, unless old."""
+        ends = self.readings.times + np.timedelta64(self.readings.resolution, "s")
+        table = np.full((len(self), len(self.weather)), np.nan)
+        for column, series in zip(table.T, self.weather, strict=True):
+            known, length = ~np.isnan(series.values), np.timedelta64(series.resolution, "s")
+            if known.any():
+                complete = series.times[known] + length
+                latest = np.searchsorted(complete, ends, side="right") - 1
+                fresh = (latest >= 0) & (ends - complete[latest] <= length + WEATHER_LASTS)
+                column[fresh] = series.values[known][latest[fresh]]
+        return table
 
     def clock(self, places: Ints) -> Floats:
         """The time of day as a point on the unit circle: shape (*places.shape, 2)."""

@@ -8,6 +8,8 @@ import pywt
 from analytics.arrays import Floats
 
 WAVELET = pywt.Wavelet("db4")
+WANN_LEVELS = range(1, 9)
+"""The levels that `wann` can be given, as in Sharma (2016)."""
 FAST_UP_TO = timedelta(minutes=20)
 SLOW_FROM = timedelta(minutes=160)
 

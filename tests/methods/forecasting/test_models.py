@@ -55,6 +55,8 @@ def mean_errors(load, stations, first, days, models, **options):
     "name", sorted(MODELS.keys() - {"constant", "baseline", "profile", "sarima", "ann", "wann"})
 )
 def test_each_weather_model_follows_a_heated_load(name):
+    if extra := MODELS[name].extra:
+        pytest.importorskip(extra.module)
     forecast = nights(LOAD, [AIR], DAY - timedelta(3))(DAY).issue(name)
     actual = LOAD.days(DAY + timedelta(1), DAY + timedelta(2)).values
     assert (forecast.model_used, forecast.used_weather) == (name, True)
