@@ -94,6 +94,7 @@ class JobEntry:
         return not self.monthly or day.day == calendar.monthrange(day.year, day.month)[1]
 
 
+_FORECAST_OPTIONS = ("weather", "calendar", "holidays", "load", "peers", "location")
 _ENTRIES = (
     JobEntry("quality", ".quality", "quality"),
     JobEntry("load-patterns", ".load_patterns", "patterns", suits=_is_load),
@@ -106,6 +107,7 @@ _ENTRIES = (
         "forecast",
         suits=_is_power_or_price,
         issues=True,
+        options=_FORECAST_OPTIONS,
         reads_observed_weather=True,
         ignores=("update_at",),
     ),
@@ -115,6 +117,7 @@ _ENTRIES = (
         "forecast",
         suits=_is_power_or_price,
         reads_observed_weather=True,
+        options=_FORECAST_OPTIONS,
         asked_by="forecast.update_at",
     ),
     JobEntry("outlook", ".outlook", "outlook", suits=_is_load, monthly=True),

@@ -91,6 +91,7 @@ def read_evidence(
         drivers=[station for name, station in found.items() if not is_temperature(history, name)],
         days_ahead=horizon.days,
         issued_at=history.cutoff if horizon.within_day else None,
+        location=options.location,
     )
 
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from analytics.arrays import Ints
 from analytics.days import DAY, day_end
+from analytics.methods.choice import rank
 from analytics.methods.forecasting.issue import Forecast
 from analytics.methods.forecasting.model import DRIVERS
 from analytics.readings import Readings, to_datetime64
 from analytics.store import forecast_rows
-
-_PREFERRED = ("ensemble", "blend", "pooled", "chronos2", "rfsrima")
 
 
 def interval_seconds(intervals: Readings) -> Ints:
@@ -50,7 +49,7 @@ def forecast_columns(forecast: Forecast, weather_bases: tuple[str, ...]) -> dict
     copies_readings = forecast.model_used in ("baseline", "constant")
     return {
         "model": forecast.model,
-        "preference": _preference(forecast.model),
+        "preference": rank(forecast.model),
         "weather_bases": "".join(basis[0] for basis in weather_bases),
         "used_weather": forecast.used_weather,
         "stand_in": None if forecast.model_used == forecast.model else forecast.model_used,
@@ -61,7 +60,3 @@ def forecast_columns(forecast: Forecast, weather_bases: tuple[str, ...]) -> dict
         **forecast_rows.quantile_columns(forecast.quantiles),
         **forecast_rows.driver_columns([forecast.drivers[name] for name in DRIVERS[:-1] if forecast.drivers]),
     }
-
-
-def _preference(model: str) -> int:
-    return _PREFERRED.index(model) if model in _PREFERRED else len(_PREFERRED) + (model == "baseline")

@@ -1,9 +1,10 @@
 """The forecast job: each chosen model's forecast of the coming days, with a p10-p90 band."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple
 from datetime import date, time
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -15,6 +16,7 @@ from analytics.engine.issues import forecast_columns, time_columns
 from analytics.engine.issues import interval_seconds as interval_seconds
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import CommaSeparated, JobSettings, SubjectOptions, known_models
+from analytics.engine.pooled import pooled_of
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting.bands import check_levels
 from analytics.methods.forecasting.inputs import DAYS_AHEAD, MOST_DAYS, RECENT_DAYS, REFIT_DAYS, Situation
@@ -22,6 +24,7 @@ from analytics.methods.forecasting.issue import Forecast, Night, refusal, train
 from analytics.methods.forecasting.model import Model, State
 from analytics.methods.forecasting.outlook import Outlook
 from analytics.methods.forecasting.registry import MODELS
+from analytics.methods.wavelets.transform import WANN_LEVELS
 from analytics.store.forecast_rows import share_temperature
 
 STATE_VERSION = 3
@@ -50,13 +53,21 @@ ClockTimes = Annotated[
 
 
 class ForecastSettings(JobSettings):
-    models: Annotated[tuple[str, ...], CommaSeparated, known_models(MODELS, "a forecast")] = Field(
-        ("rfsrima", "blend"), min_length=1
-    )
+    models: Annotated[
+        tuple[str, ...],
+        CommaSeparated,
+        known_models(MODELS, "a forecast"),
+        AfterValidator(lambda names: MODELS.check_installed(names)),
+    ] = Field(("rfsrima", "blend"), min_length=1)
     refit_days: int = Field(REFIT_DAYS, ge=1, le=28)
     days: int = Field(len(DAYS_AHEAD), ge=1, le=MOST_DAYS)
     quantiles: Levels = ()
     update_at: ClockTimes = ()
+    wann_level: int | None = Field(None, ge=WANN_LEVELS[0], le=WANN_LEVELS[-1])
+
+    @property
+    def variants(self) -> dict[str, str]:
+        return {"wann": f"wann_{self.wann_level}"} if self.wann_level else {}
 
     @property
     def models_and_baseline(self) -> list[str]:
@@ -67,7 +78,13 @@ class ForecastSettings(JobSettings):
 def run(unit: Unit, history: History, settings: ForecastSettings) -> Result:
     stations, ranking = stations_of(history, unit.options)
     night = open_night(
-        history, unit.options, stations, settings.refit_days, days=settings.days, quantiles=settings.quantiles
+        history,
+        unit.options,
+        stations,
+        settings.refit_days,
+        days=settings.days,
+        quantiles=settings.quantiles,
+        variants=settings.variants,
     )
     forecasts = night.issue_all(settings.models_and_baseline)
     result = Result(summary(forecasts))
@@ -90,6 +107,7 @@ def open_night(
     days: int = len(DAYS_AHEAD),
     quantiles: Sequence[float] = (),
     update_at: time | None = None,
+    variants: Mapping[str, str] | None = None,
 ) -> Night:
     """The night's evidence, with models fitted through the history's cache.
 
@@ -115,12 +133,14 @@ def open_night(
         used = stations if situation.has_weather or situation.driver_bases else []
         # Data that is late only on some nights keeps a fit for each case.
         name = f"{model.name}, {situation.late_days} late" + (f", at {update_at:%H:%M}" if update_at else "")
-        key = [STATE_VERSION, astuple(situation), used, options.calendar, options.holidays]
+        key = [STATE_VERSION, astuple(situation), used, options.calendar, options.holidays, options.location]
         return history.fitted(name, day=day, key=key, fit=fit, load=dict)
 
     horizon = Horizon(days, update_at, within_day=update_at is not None)
     recent = read_evidence(history, options, stations, days=RECENT_DAYS, horizon=horizon)
-    return Night(recent, history.as_of(recent.as_of).refit_day(refit_days), fitter, quantiles)
+    eve = history.as_of(recent.as_of)
+    pooled = partial(pooled_of, eve, options, refit_days)
+    return Night(recent, eve.refit_day(refit_days), fitter, quantiles, pooled, variants or {})
 
 
 def summary(forecasts: Sequence[Forecast | Outlook]) -> str | None:

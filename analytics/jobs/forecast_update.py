@@ -53,6 +53,7 @@ def _add_issue(
         settings.refit_days,
         days=settings.days,
         quantiles=settings.quantiles,
+        variants=settings.variants,
         update_at=clock,
     )
     forecasts = night.issue_all(settings.models_and_baseline)

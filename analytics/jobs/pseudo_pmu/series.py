@@ -8,12 +8,12 @@ from analytics.arrays import Floats, Ints, Times
 from analytics.days import day_end
 from analytics.engine.history import History
 from analytics.errors import UsageError
+from analytics.methods.choice import rank
 from analytics.readings import Readings
 from analytics.store.network_results import NextDay, next_day_forecasts
 from analytics.subjects import Subject
 from analytics.units import parse_unit
 
-PREFERRED_MODELS = ("blend", "rfsrima")
 # A study takes the first of these that any of its forecasts has.
 WEATHER_BASES = ("observed", "estimated", "forecast")
 MOST_NAMED = 3
@@ -27,7 +27,7 @@ def forecast_of(history: History, series: Subject, model: str | None) -> NextDay
 
 
 def _preferred(models: Collection[str]) -> str:
-    return next((model for model in (*PREFERRED_MODELS, *sorted(models)) if model in models), "")
+    return min(sorted(models), key=rank, default="")
 
 
 def joint_basis(bases: Iterable[str | None]) -> str | None:
