@@ -23,7 +23,6 @@ from analytics.methods.forecasting.sun import sun_height
 from analytics.methods.forecasting.tables import rows_back, trailing_mean, whole_weeks, with_slots
 
 MOST_HOLIDAYS = 20
-LW = 0.2
 WAVES = 40
 WAVE_SHARPNESS = 1.3
 
@@ -257,7 +256,7 @@ class _LoadTerms:
         evening = self.surprise[:, -max(1, self.inputs.slots // 8) :].mean(axis=1, keepdims=True)
         return [
             0.4 * self.yearly[:, :1],
-            *(LW * term for term in (self.level, self.month_level, evening, in_parts(self.surprise))),
+            *(0.2 * term for term in (self.level, self.month_level, evening, in_parts(self.surprise))),
         ]
 
 

@@ -10,7 +10,8 @@ from analytics.methods.forecasting.inputs import Inputs
 FEWEST_SLOTS = 12
 FEWEST_DAYS = 15
 LEAST_SHARE = 0.35
-SPREADS = 3.0
+LEAST_LIKENESS = 0.85
+SPREADS = 5.0
 WIDELY_OFF = (1225, 101)
 """As month and day."""
 
@@ -27,7 +28,9 @@ def shares_off(inputs: Inputs) -> Floats:
     business, off = inputs.medians[:, rows - 1]
     step, departures = inputs.slots // FEWEST_SLOTS, np.array([inputs.filled[rows], off]) - business
     seen, gap = departures[..., step:] - departures[..., :-step]
-    shares[rows] = (seen * gap).sum(axis=1) / ((gap**2).sum(axis=1) + 1e-300)
+    along, gap_size = (seen * gap).sum(axis=1), (gap**2).sum(axis=1) + 1e-300
+    alike = along**2 > LEAST_LIKENESS**2 * gap_size * (seen**2).sum(axis=1)
+    shares[rows] = np.where(alike, along / gap_size, np.minimum(along / gap_size, LEAST_SHARE))
     return shares
 
 

@@ -14,14 +14,15 @@ from analytics.arrays import Floats, Ints, Mask
 from analytics.methods.forecasting.ridge import robust_weights
 
 FIRST_PENALTY = 1.0
+NOISE, AMPLE_DAYS = 0.15, 400
+"""With larger errors or fewer days than these, the first penalty is higher."""
 ROUNDS = 2
 DOUBT = 1.0
 """How many well-measured coefficients a feature's last penalty weighs as."""
 LEAST_USE = 0.1
 """A feature is dropped once less than this share of its coefficient comes from the data."""
 RARE_DOUBT = 6.0
-NOISE = 0.15
-NP = 2.0
+"""The like for rare terms, which follow each other more than their own evidence."""
 RARE_DAYS = 15
 """A term that applies to so few days, as a holiday's does, cannot show its own worth."""
 HUBER_WIDTH = 1.0
@@ -135,7 +136,7 @@ def fit_parts(
         return _Equations(design, targets[:, own], robust, share[part])
 
     if penalties is None:
-        noise = max(1.0, np.abs(targets).mean() / NOISE) ** NP
+        noise = max(1.0, np.abs(targets).mean() / NOISE) ** 2 * max(1, AMPLE_DAYS / len(targets))
         penalties = np.full(by_day.shape[1] + by_part.shape[2], FIRST_PENALTY * noise)
         designs = _Designs(by_day, by_part, np.isfinite(penalties))
         chosen = np.unique((np.array(PILOTS) * parts).astype(int))
@@ -170,7 +171,7 @@ def _learn_penalties(pilots: list[_Equations], penalties: Floats, rare: Mask) ->
         penalties[kept] = np.maximum(penalties[kept] * rise**POWER, 1e-3)
         use = settled / len(pilots)
         use = use / (use + (1 - use) * rise)
-        dropped = use < np.minimum(np.where(rare[kept], 0.02, LEAST_USE), use.max())
+        dropped = use < np.minimum(np.where(rare[kept], LEAST_USE / 5, LEAST_USE), use.max())
         penalties[kept[dropped]], kept = np.inf, kept[~dropped]
     return penalties
 
