@@ -193,3 +193,18 @@ def test_the_weather_explains_a_lone_series(site):
     site.set("lone", "weather=air")
     nights(site, 97)
     assert not site.rows(LISTED)
+
+
+def test_peers_are_the_group_s_members_and_their_data_is_an_input(site):
+    homes = street(site, a="halved", b="halved", c="halved", d="halved")
+    for number, home in enumerate(simulated_homes(14, DAYS)[6:]):
+        site.add_series(f"far_{number}", home)
+    group(site, "resort", *"abcd")
+    site.set("a", "peers=resort")
+    nights(site, 97, only=["a"])
+    assert not site.rows(CASES)
+    for name in "bcd":
+        site.add_series(name, homes[name])
+    assert site.value("SELECT status FROM bi.job_runs") == "stale"
+    nights(site, 97, only=["a"])
+    assert site.rows("SELECT series, kind FROM bi.cases") == [("a", "drop")]
