@@ -11,6 +11,8 @@ from analytics.methods.changes.steps import Model, Step
 CERTAIN = {"drop": 5.5, "rise": 12.0}  # standard errors that open a case
 WORTH_LISTING = 0.45  # of that
 SMALLEST_STEP = 0.08
+SETTLED_DAYS = 28
+NEARLY_CERTAIN = 0.8  # enough for a new step to replace an old one
 ALONE = 1.3  # times the evidence is needed with neither peers nor weather
 
 
@@ -19,7 +21,7 @@ def level_change(meter: Meter) -> Sign | None:
     # The quiet hours do not show the loss of one large load, such as the heating.
     if meter.steady_model is not meter.model and has_moved_far(meter):
         signs += _signs(meter, meter.model)
-    certain = [sign for sign in signs if sign.evidence >= 1]
+    certain = [sign for sign in signs if sign.evidence >= NEARLY_CERTAIN]
     newest = max((sign.start for sign in certain), default=0)
     return max((sign for sign in signs if sign.start > newest - 14), key=lambda s: s.evidence, default=None)
 
@@ -44,8 +46,12 @@ def _signs(meter: Meter, model: Model) -> Iterator[Sign]:
             or not meter.possible_starts[step.start]
         ):
             continue
-        is_over = sum(later.size for later in steps[place:]) / step.size < 0.6
-        is_a_return = sum(earlier.size for earlier in steps[: place + 1]) / step.size < 0.4
+        is_over = sum(later.size for later in steps[place:]) / step.size < 0.4
+        # A load that comes back is never news. One that falls is, once it had been high for a month.
+        earlier = [
+            own for own in steps[: place + 1] if kind == "rise" or step.start - own.start < SETTLED_DAYS
+        ]
+        is_a_return = sum(own.size for own in earlier) / step.size < 0.4
         size = None if is_over or is_a_return else _size_in_energy(meter, model, step, steps)
         if size and not _is_seasonal(meter, step.start, size):
             yield Sign(kind, step.start, evidence, ratio=float(np.exp(size)))

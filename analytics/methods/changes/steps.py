@@ -19,6 +19,7 @@ SPELLS, SPELL_DECAY = 0.6, 0.6
 OUTLIER = 2.0
 LEAST_NOISE = 0.02
 FURTHER_STEP = 5.0  # standard errors
+RECENT_STEP, RECENT_DAYS = 3.0, 42  # an old step must not hide a fainter new one
 MOST_STEPS = 4
 _UNKNOWN = 1e6
 
@@ -108,7 +109,10 @@ def _pick_steps(shapes: Floats, values: Floats, known: Mask, noise: float) -> li
     while len(starts) < MOST_STEPS:
         gains = np.where(allowed, fits**2 / np.maximum(weights, 1e-9), 0)
         best = int(gains.argmax())
-        if not gains[best] or (starts and gains[best] < (FURTHER_STEP * noise) ** 2):
+        least = FURTHER_STEP if starts else 0
+        if gains[best] < (least * noise) ** 2 and max(starts) < len(gains) - RECENT_DAYS:
+            best, least = len(gains) - RECENT_DAYS + int(gains[-RECENT_DAYS:].argmax()), RECENT_STEP
+        if gains[best] <= (least * noise) ** 2:
             break
         overlap = shapes @ shapes[best]
         for earlier in taken:

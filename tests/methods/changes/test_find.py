@@ -71,6 +71,11 @@ def test_a_holiday_that_is_over_is_neither_a_drop_nor_a_rise():
     assert not cases([home, *HOMES[1:]])
 
 
+def test_a_drop_counts_after_a_rise_that_had_lasted():
+    home = changed(changed(HOMES[0], "doubled", 45), "halved", START)
+    assert cases([home, *HOMES[1:]])[0].kind == "drop"
+
+
 def test_what_happened_last_year_too_is_the_season():
     (home,), (before,) = (simulated_homes(1, DAYS, weather=0, seed=seed) for seed in (1, 2))
     before = replace(before, values=before.values * home.values.mean() / before.values.mean())
