@@ -14,14 +14,6 @@ from analytics.store.inputs import kind_fact, kind_scope, name_fact, record_chan
 from analytics.store.pmu_undo import restore_blocks
 from analytics.store.series import lock_series
 
-# The last line repeats the others as constants, so that only the compressed readings concerned are opened.
-_ROWS_OF_BATCH = """
-    series_id = changes.subject_id AND changes.batch_id = %(batch)s AND readings.batch_id = %(batch)s
-    AND time >= lower(span) AND time < upper(span)
-    AND series_id = ANY (%(series)s) AND time >= %(start)s AND time < %(end)s
-"""
-
-
 Watcher = Callable[[list[int]], AbstractContextManager[None]]
 
 
@@ -86,7 +78,11 @@ def _restore_readings(connection: Connection, batch: int, series: list[int]) -> 
             f"First undo batch {', then '.join(map(str, later))}."
         )
     for statement in (
-        f"DELETE FROM readings USING changes WHERE {_ROWS_OF_BATCH}",
+        # Constants and no join, so that only the compressed readings concerned are opened.
+        """
+        DELETE FROM readings
+        WHERE series_id = ANY (%(series)s) AND time >= %(start)s AND time < %(end)s AND batch_id = %(batch)s
+        """,
         """
         WITH restored AS (DELETE FROM replaced_readings WHERE replaced_by = %(batch)s RETURNING *)
         INSERT INTO readings SELECT time, value, series_id, seconds, batch_id, quality FROM restored

@@ -13,14 +13,17 @@ from pathlib import Path
 from analytics.days import DAY, days_between
 from analytics.engine.refits import refit_day
 from analytics.jobs.forecast import ForecastSettings
+from analytics.store.database import Database
 from benchmarks.dashboard_sites import repeat_night
 from benchmarks.fleet.by_airflow import airflow_nights
 from benchmarks.fleet.data import FIRST_NIGHT, load_fleet, load_grid, load_next_day, series_name, station_of
+from benchmarks.ingest import unpack
 from benchmarks.scratch import Cost, Scratch, scratch_server
 from tests.site import Site
 
 Night = Callable[[date], Cost]
 
+RELEASE = "66fefe1"
 CORE_JOBS = ("load-patterns", "forecast")
 REFIT_DAYS = ForecastSettings().refit_days
 # The first is the forecast benchmark's peer. The second is far less accurate, and the cheapest likely choice.
@@ -129,6 +132,26 @@ def _peer(fleet: Fleet, trees: dict, python: Path) -> Night:
     return night
 
 
+def release(fleet: Fleet, options: argparse.Namespace) -> None:
+    """The four default jobs of release 0.1.0, in that release and now, each on a site of its own."""
+    scratch = fleet.scratch
+    command = unpack(RELEASE, Path(tempfile.mkdtemp(dir=scratch.folder)) / "release")
+    scratch.server.create_database(name := f"release_{fleet.size}")
+    site = Site(Database(scratch.server.url(name)), scratch.folder)
+    load_fleet(scratch, site, fleet.size, 2, command)
+    scratch.run(site, "run", f"--day={FIRST_NIGHT}", command=command)
+    jobs = ("quality", "load-patterns", "anomalies", "forecast")
+    ours, earlier = in_turns(
+        fleet.nights,
+        fleet.nightly(*jobs),
+        lambda day: scratch.run(site, "run", *jobs, f"--day={day}", command=command),
+    )
+    print(f"  {fleet.nights} nights: {ours}\n  release 0.1.0: {earlier}")
+    print(
+        f"    ratio {ours.wall / earlier.wall:.2f}, by CPU {ours.all_cpu / earlier.all_cpu:.2f}", flush=True
+    )
+
+
 def backfill(fleet: Fleet, _: argparse.Namespace) -> None:
     site, first = fleet.copy(), FIRST_NIGHT + DAY
     before = size_of(site)
@@ -168,7 +191,7 @@ def history(scratch: Scratch) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (steady, workers, airflow, peer, backfill, grid)}
+    parts = {part.__name__: part for part in (steady, workers, airflow, peer, release, backfill, grid)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "history"], default=[*parts, "history"])
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 1000])

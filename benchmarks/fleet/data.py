@@ -17,7 +17,7 @@ from analytics.ingest.network.load import load_network
 from analytics.methods.phasors.simulate import Episode, simulate_pmu
 from analytics.settings import Settings
 from benchmarks.scratch import Cost, Scratch
-from tests.site import Site
+from tests.site import COMMAND, Site
 
 FIRST_NIGHT = date(2008, 5, 1)
 LAST_DATA = pd.Timestamp("2008-06-10")
@@ -78,16 +78,33 @@ def _write_weather(observed: Path, forecast: Path, years: int) -> None:
     pd.concat(issues).to_csv(forecast)
 
 
-def load_fleet(scratch: Scratch, site: Site, size: int, years: int) -> Cost:
+def load_fleet(scratch: Scratch, site: Site, size: int, years: int, command: list[str] = COMMAND) -> Cost:
     """Returns the cost of loading the fleet's own file."""
     fleet, observed, forecast = (scratch.folder / f"{name}.csv" for name in ("fleet", "observed", "forecast"))
     _write_fleet(fleet, size, years)
     _write_weather(observed, forecast, years)
-    scratch.run(site, "ingest", "series", observed, forecast, "--kind=temperature", "--unit=F", "--tz=UTC")
+    scratch.run(
+        site,
+        "ingest",
+        "series",
+        observed,
+        forecast,
+        "--kind=temperature",
+        "--unit=F",
+        "--tz=UTC",
+        command=command,
+    )
     assert site.value("SELECT count(DISTINCT issued_at) FROM bi.weather_forecasts") > 45
-    cost = scratch.run(site, "ingest", "series", fleet, "--tz=UTC")
-    for number in range(size):
-        site.set(series_name(number), f"weather={station_of(number)}", "calendar=US")
+    cost = scratch.run(site, "ingest", "series", fleet, "--tz=UTC", command=command)
+    # By SQL, which any release's site takes.
+    site.rows(
+        """
+        UPDATE subjects SET settings = jsonb_build_object('weather', station, 'calendar', 'US')
+        FROM unnest(%s::text[], %s::text[]) own (series, station) WHERE name = series
+        """,
+        [series_name(number) for number in range(size)],
+        [station_of(number) for number in range(size)],
+    )
     site.rows("VACUUM ANALYZE")
     return cost
 

@@ -9,6 +9,7 @@ down_revision = "0012"
 def upgrade() -> None:
     op.execute("""
         ALTER TABLE subjects ADD retired_from date;
+        CREATE INDEX refused_rows_of_subject ON refused_rows (subject_id);
 
         -- A value holds from valid_from, or from the beginning, until the next one. NULL ends it.
         CREATE TABLE register (
