@@ -71,21 +71,24 @@ def first_failure(scratch, examples, kind):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--examples", type=int, default=60)
-    parser.add_argument("--only", help="part of one line's name, such as 'no fault'")
-    arguments = parser.parse_args()
-    examples = arguments.examples
+    examples = parser.parse_args().examples
     with scratch_server() as scratch:
-        for name, patches in {**FAULTS, "no fault": []}.items():
-            if arguments.only and arguments.only not in name:
-                continue
+        # Without a fault first: a failure there would pass for every fault's being caught.
+        runs = [
+            ("no fault", LedgerMachine, []),
+            *((name, LedgerMachine, own) for name, own in FAULTS.items()),
+        ]
+        for name, kind, patches in [*runs, ("no fault, with a fleet", FleetMachine, [])]:
             with ExitStack() as stack:
                 for owner, attribute, value in patches:
                     stack.enter_context(mock.patch.object(owner, attribute, value))
-                failure = first_failure(scratch, examples, LedgerMachine if patches else FleetMachine)
+                failure = first_failure(scratch, examples, kind)
             print(
-                f"{name}: {f'caught in example {failure}' if failure else f'{examples} examples pass'}",
+                f"{name}: {f'fails in example {failure}' if failure else f'{examples} examples pass'}",
                 flush=True,
             )
+            if failure and not patches:
+                raise SystemExit(1)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ EPOCH = np.datetime64("2000-01-01", "us")
 
 
 def read(connection, end):
-    query = "COPY (SELECT series_id, time, value FROM gridnight.readings WHERE time >= %s AND time < %s) TO STDOUT BINARY"
+    query = """
+        COPY (SELECT series_id, time, value FROM gridnight.readings WHERE time >= %s AND time < %s) TO STDOUT BINARY
+    """
     data = io.BytesIO()
     with connection.cursor().copy(query, [end - HISTORY, end]) as copy:
         for block in copy:

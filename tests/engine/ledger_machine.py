@@ -57,6 +57,10 @@ class Truth:
         return any(series == name for _, series, _ in self.loads)
 
 
+# Nights share these rows, and number their variants in the order that they ran.
+_RANKED_DAYS = "(SELECT id AS subject_id, own.* FROM bi.irregular_days own JOIN subjects ON name = series)"
+
+
 def results(site):
     """Each unit's status and rows, by job, subject and day."""
     units = {
@@ -66,11 +70,11 @@ def results(site):
         )
     }
     for job in {job for job, *_ in units}:
-        for table in JOBS[job].load().tables:
+        for table in (*JOBS[job].load().tables, *[_RANKED_DAYS] * (job == "load-patterns")):
             for name, day, rows in site.rows(f"""
                 SELECT name, as_of, md5(string_agg(row, '' ORDER BY row))
                 FROM (
-                    SELECT subject_id, as_of, concat(to_jsonb(t) - 'subject_id' - 'series_id',
+                    SELECT subject_id, as_of, concat(to_jsonb(t) - '{{subject_id,series_id,variants}}'::text[],
                         (SELECT name FROM subjects WHERE to_jsonb(id) = to_jsonb(t) -> 'series_id')) AS row
                     FROM {table} t
                 ) rows
