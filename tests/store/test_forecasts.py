@@ -68,7 +68,8 @@ def assert_current(site):
         own = daily[(daily.series == series) & (daily.days_ahead == ahead)]
         known = own[own.day.between(as_of - timedelta(20), as_of)]
         copied = known.day[(known.model == "baseline") & (known.mae == 0)]
-        known = known[~known.day.isin(copied)]
+        if len(copied) < known.day.nunique():
+            known = known[~known.day.isin(copied)]
         assert days == known.day.nunique()
         assert model == (known.groupby("model").mae.mean().idxmin() if days >= 3 else "profile")
 
@@ -82,11 +83,11 @@ def test_scores_and_choices_follow_every_kind_of_change(site):
 
     site.add_series("town", LOAD.days(date(2024, 3, 31), date(2024, 3, 31)))
     assert_current(site)
-    # Values near last week's make the baseline the best, until they are taken back. Copies of them do not.
+    # Five days near last week's values count for the choice of model, and five copies of them do not.
     week, later = (LOAD.days(date(2024, 3, first), date(2024, 3, first + 4)) for first in (17, 24))
-    for offset, best in ((0.5, "baseline"), (0, "profile")):
+    for offset, days in ((0.5, 8), (0, 3)):
         corrected = site.add_series("town", replace(later, values=week.values + offset))
-        assert site.value("SELECT min(model) FROM bi.latest_forecasts") == best
+        assert site.value("SELECT max(scored_days) FROM bi.latest_forecasts") == days
         assert_current(site)
         with site.database.connect() as connection:
             undo_batch(connection, corrected.id)
