@@ -43,8 +43,9 @@ def copy_columns(connection: Connection, table: str, blocks: Iterable[Columns]) 
         by_layout.setdefault(tuple(block), []).append(block)
     for names, alike in by_layout.items():
         oids = _oids(connection, table, names)
+        dumpers = [_dumper(connection, oid) for oid in oids]
         copy_encoded(
-            connection, table, names, (rows for block in alike for rows in _encode(connection, oids, block))
+            connection, table, names, (rows for block in alike for rows in _encode(dumpers, oids, block))
         )
 
 
@@ -98,12 +99,11 @@ def _oids(connection: Connection, table: str, names: tuple[str, ...]) -> list[in
     return _column_types[table, names]
 
 
-def _encode(connection: Connection, oids: list[int], block: Columns) -> Iterator[Any]:
+def _encode(dumpers: list[Callable[[Any], bytes]], oids: list[int], block: Columns) -> Iterator[Any]:
     columns = [_as_column(values) for values in block.values()]
     lengths = {len(column) for column in columns if _has_rows(column)} or {1}
     if len(lengths) > 1:
         raise ValueError(f"The columns {list(block)} differ in length: {sorted(lengths)}")
-    dumpers = [_dumper(connection, oid) for oid in oids]
     if all(_is_packable(column, oid) for column, oid in zip(columns, oids, strict=True) if _has_rows(column)):
         yield from _pack(columns, oids, dumpers, *lengths)
         return
