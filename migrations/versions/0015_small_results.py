@@ -20,6 +20,7 @@ _STEP = "CASE WHEN max(seconds) < 23 * 3600 THEN max(seconds) END"
 
 def upgrade() -> None:
     _detach_views()
+    _refuse_users_views()
     _pack_forecasts()
     _pack_outlooks()
     _add_scores()
@@ -47,6 +48,26 @@ def _detach_views() -> None:
         END $$;
         DROP VIEW IF EXISTS best_forecasts, forecast_choices, scored_forecasts,
             scored_outlook_periods, scored_outlook_hours, outlook_runs;
+    """)
+
+
+def _refuse_users_views() -> None:
+    op.execute("""
+        DO $$
+        DECLARE
+            blocking text := (
+                SELECT string_agg(DISTINCT CAST(CAST(ev_class AS regclass) AS text), ', ')
+                FROM pg_depend JOIN pg_rewrite ON pg_rewrite.oid = objid
+                WHERE classid = to_regclass('pg_rewrite') AND refobjid IN (
+                    to_regclass('gridnight.forecasts'), to_regclass('gridnight.outlook_hours'))
+            );
+        BEGIN
+            IF blocking IS NOT NULL THEN
+                RAISE object_not_in_prerequisite_state USING MESSAGE = 'your view ' || blocking
+                    || ' reads the table forecasts or outlook_hours, whose layout changes. '
+                    'Make it read bi.forecasts or bi.outlooks';
+            END IF;
+        END $$;
     """)
 
 
