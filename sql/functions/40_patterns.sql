@@ -20,7 +20,7 @@ END $$;
 
 -- The tables start empty, and a plan made for that would read all of them for each day.
 -- To take no room, a variant of 0 becomes NULL, and so does a LOF that equals the score.
-CREATE OR REPLACE FUNCTION share_patterns() RETURNS trigger LANGUAGE plpgsql SET enable_seqscan = off AS $$
+CREATE OR REPLACE FUNCTION share_patterns() RETURNS trigger LANGUAGE plpgsql SET enable_seqscan = off SET jit = off AS $$
 BEGIN
     PERFORM pg_advisory_xact_lock(hashtextextended('gridnight patterns', NEW.subject_id));
     WITH ranked AS (

@@ -135,7 +135,7 @@ END $$;
 
 -- Every change of readings is noted in `changes`, at the commit and with the ledger held alone.
 CREATE OR REPLACE FUNCTION rescore_readings() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = gridnight, public, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = gridnight, public, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     due record;
 BEGIN
