@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.arrays import Floats, Mask
+from analytics.methods.outlier_factor import local_outlier_factor
 
 DETECTORS = ("knn", "isolation_forest", "lof")
 NEIGHBOURS = 20
@@ -54,6 +55,5 @@ def _neighbour_scores(training: Floats, new: Floats) -> dict[str, Scores]:
         np.vstack([own_distances, new_distances]),
         np.vstack([own_neighbours, new_neighbours]),
     )
-    reach = np.maximum(np.maximum(distances, distances[neighbours, -1]).mean(axis=1), 0.01)
-    found = {"knn": distances[:, -1], "lof": reach * (1 / reach)[neighbours].mean(axis=1)}
+    found = {"knn": distances[:, -1], "lof": local_outlier_factor(neighbours, distances, floor=0.01)}
     return {name: Scores(both[: len(training)], both[len(training) :]) for name, both in found.items()}
