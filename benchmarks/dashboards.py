@@ -15,7 +15,7 @@ import psycopg
 from analytics.days import DAY
 from analytics.report import write_report
 from analytics.report.dashboards.definitions import DEFAULT_DAYS, load_dashboards
-from analytics.report.dashboards.superset import dataset_query
+from analytics.report.dashboards.superset_queries import dataset_query
 from analytics.settings import Settings
 from analytics.store.database import Database
 from analytics.store.embedded.server import ADMIN, EmbeddedServer
@@ -25,7 +25,7 @@ from benchmarks.dashboard_sites import NIGHT, fill
 from tests.site import Site
 
 SIZES, ROUNDS = (100, 1000), 31
-SUBJECTS = {"pmus": "pmu", "grid": "network"}
+SUBJECTS = {"pmus": "pmu", "grid": "network", "fleet": "(all)"}
 # The best model is chosen on the three weeks before a night.
 NEEDED_FROM = datetime.combine(NIGHT - 23 * DAY, datetime.min.time(), UTC)
 GRAFANA_DATES = {
@@ -36,13 +36,15 @@ GRAFANA_DATES = {
 
 def queries():
     for dashboard in load_dashboards():
-        subject, night = f"'{SUBJECTS.get(dashboard.key, 'meter_50')}'", f"date '{NIGHT}'"
+        subject = f"'{SUBJECTS.get(dashboard.key, 'meter_50')}'"
         for panel in dashboard.panels:
             name = f"{dashboard.key}: {panel.title[:36]}" + (
                 "" if "$subject" in panel.sql else " (all series)"
             )
             yield name, "Grafana", panel.query(subject=subject, **GRAFANA_DATES)
-            chosen = f"subject IN ({subject}) AND night IN ({night}) AND days IN ({DEFAULT_DAYS})"
+            chosen = f"subject IN ({subject}) AND night IN ('latest')"
+            chosen += f" AND days IN ({DEFAULT_DAYS})" * dashboard.has_period
+            chosen += " AND attribute IN ('(any)')" * bool(dashboard.attributes)
             yield name, "Superset", f"SELECT * FROM ({dataset_query(dashboard, panel)}) own WHERE {chosen}"
 
 

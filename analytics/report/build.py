@@ -14,12 +14,14 @@ from plotly.offline import get_plotlyjs
 
 from analytics import __version__
 from analytics.days import last_ended_day
-from analytics.errors import FileError
+from analytics.errors import FileError, UsageError
 from analytics.files import written_whole
 from analytics.report import words
+from analytics.report.links import Links
 from analytics.report.night import Night
 from analytics.report.parts import LEVELS, Chart, Finding, Section, Table
 from analytics.report.sections import (
+    fleet,
     forecasts,
     health,
     inspection,
@@ -29,9 +31,10 @@ from analytics.report.sections import (
     pmus,
     totals,
 )
-from analytics.store.database import Database
-from analytics.store.report import latest_night
+from analytics.store.database import Connection, Database
+from analytics.store.report import group_and_members, latest_night
 from analytics.store.selection import select_subjects
+from analytics.subjects import Subject
 
 SECTIONS = (
     inspection.inspection,
@@ -66,17 +69,24 @@ def write_report(
     *,
     only: Sequence[str] | None = None,
     where: Mapping[str, str] | None = None,
+    group: str | None = None,
 ) -> ReportSummary:
-    """Write the page whole or not at all. `day` defaults to yesterday, or to the last night that has run."""
+    """Write the page whole or not at all. `day` defaults to yesterday, or to the last night that has run.
+
+    `group` narrows it to that group and all below it.
+    """
     now = datetime.now(UTC)
     with database.snapshot() as connection:
         subjects = select_subjects(connection, only or (), where)
-        chosen = [subject.name for subject in subjects] if only or where else None
         zones = {subject.timezone for subject in subjects} or {"UTC"}
         yesterday = min(last_ended_day(now, zone) for zone in zones)
         shown = day or latest_night(connection) or yesterday
+        if group:
+            subjects = _within(connection, group, shown, subjects)
+        chosen = [subject.name for subject in subjects] if only or where or group else None
         night = Night(connection, shown, chosen, {own.name: own for own in subjects})
         sections = [section(night) for section in SECTIONS]
+        sections.insert(0, fleet.fleet(night, sections))
     if day is None and shown < yesterday:
         late = f"no job has run for a later day than {words.day_name(shown)}"
         sections[-1].findings.insert(0, Finding("warning", "Schedule", late))
@@ -98,6 +108,15 @@ def keep_report(database: Database, folder: Path, day: date | None = None) -> Pa
     return page
 
 
+def _within(connection: Connection, group: str, day: date, subjects: list[Subject]) -> list[Subject]:
+    if [(own.name, own.is_group) for own in select_subjects(connection, [group])] != [(group, True)]:
+        raise UsageError(f'"{group}" is not a group. Choose series with --only.')
+    names = group_and_members(connection, group, day)
+    if not (within := [subject for subject in subjects if subject.name in names]):
+        raise UsageError(f'None of the chosen series is in "{group}" on {day}. Leave out --only or --where.')
+    return within
+
+
 def _gravity(finding: Finding) -> int:
     return LEVELS.index(finding.level)
 
@@ -110,22 +129,29 @@ def _render(sections: list[Section], day: date, now: datetime, *, is_empty: bool
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters |= {"cell": words.cell, "day_name": words.day_name, "base64": _base64}
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
+    blank = [section for section in sections if section.is_blank]
+    sections = [section for section in sections if not section.is_blank]
     has_results = any(section.panels or section.blocks for section in sections)
+    links = Links(sections, day, ROWS_A_TABLE)
     scripts = [get_plotlyjs(), (assets / "report.js").read_text("utf-8")] if has_results else []
     leading = [
         (section, finding) for section in sections for finding in section.findings[:FINDINGS_A_SECTION]
     ]
-    rows = [
-        (own.level, section.title, own.subject, own.text) for section in sections for own in section.findings
-    ]
-    rows.sort(key=lambda row: LEVELS.index(row[0]))
-    every_finding = Table("All findings", ("Level", "Area", "Subject", "Finding"), rows)
+    found = sorted(
+        ((section, own) for section in sections for own in section.findings),
+        key=lambda pair: _gravity(pair[1]),
+    )
+    rows = [(own.subject, own.level, section.title, own.text) for section, own in found]
+    anchors = [links.to_finding(*pair) for pair in found[:ROWS_A_TABLE]]
+    every_finding = Table("All findings", ("Subject", "Level", "Area", "Finding"), rows, links=anchors)
     return environment.from_string((assets / "report.html").read_text("utf-8")).render(
         day=day,
         now=now,
         version=__version__,
         is_empty=is_empty,
         sections=sections,
+        blank=blank,
+        links=links,
         leading=sorted(leading, key=lambda pair: _gravity(pair[1])),
         left_out=[every_finding] if len(rows) > len(leading) else [],
         most_findings=FINDINGS_A_SECTION,

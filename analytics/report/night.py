@@ -11,6 +11,7 @@ from analytics.subjects import Subject
 
 MOST_SERIES, MOST_PMUS, MOST_NETWORKS = 30, 8, 5
 MOST_ASKED_FOR = 100
+MOST_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,23 @@ class Night(NightReader):
     @cached_property
     def fleet(self) -> list[Row]:
         return self.rows("fleet")
+
+    @cached_property
+    def forecasts(self) -> dict[str, Row]:
+        """Each series' coming day and recent errors."""
+        return {row.series: row for row in self.rows("forecast_summary")}
+
+    @cached_property
+    def worst_forecasts(self) -> list[Row]:
+        scored = [row for row in self.forecasts.values() if row.smape is not None and not row.is_group]
+        return sorted(scored, key=lambda row: (-row.smape, row.series))[:MOST_LISTED]
+
+    @cached_property
+    def silent(self) -> list[Row]:
+        return self.rows("silent_meters")
+
+    def is_group(self, name: str) -> bool:
+        return self.subjects[name].is_group
 
     def finished(self, job: str) -> list[str]:
         return [run.subject for run in self.runs if run.job == job and run.status in ("ok", "stale")]

@@ -16,19 +16,27 @@ Figure = dict[str, Any]
 
 @dataclass(frozen=True)
 class Finding:
+    """`chart` is how the title of the chart that shows it begins, where that is not just the subject's panel."""
+
     level: Level
     subject: str
     text: str
+    chart: str = ""
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`span` is its width in twelfths of the page."""
+    """`span` is its width in twelfths of the page. `table` is offered as CSV.
+
+    `subject` says whose it is, for a chart outside the panels.
+    """
 
     title: str
     figure: Figure
     note: str = ""
     span: int = 12
+    table: "Table | None" = None
+    subject: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,9 @@ class Table:
 Block = Chart | Table
 
 
-def in_rows(charts: Sequence[Chart]) -> list[Block]:
-    """Three to a row, and those of the last row wide enough to fill it."""
-    rows = [charts[start : start + 3] for start in range(0, len(charts), 3)]
+def in_rows(charts: Sequence[Block], most: int = 3) -> list[Block]:
+    """`most` to a row, and those of the last row wide enough to fill it."""
+    rows = [charts[start : start + most] for start in range(0, len(charts), most)]
     return [replace(chart, span=12 // len(row)) for row in rows for chart in row]
 
 
@@ -93,8 +101,17 @@ class Section:
     lead: list[Block] = field(default_factory=list)
 
     @property
+    def is_blank(self) -> bool:
+        """Whether the night has nothing of this kind, so that it gets neither a tile nor room."""
+        return self.headline in ("", "–") and not (self.findings or self.panels or self.blocks or self.lead)
+
+    @property
     def level(self) -> Level | None:
         return min((finding.level for finding in self.findings), key=LEVELS.index, default=None)
+
+    def panel_anchor(self, subject: str) -> str:
+        """The id of the subject's panel, or nothing."""
+        return self.anchor(subject) if any(panel.subject == subject for panel in self.panels) else ""
 
     def anchor(self, subject: str) -> str:
         """The id of the subject's panel, or else of the section."""

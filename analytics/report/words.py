@@ -31,8 +31,8 @@ def zone_name(zone: str) -> str:
     return zone.replace("Etc/GMT+", "UTC−").replace("Etc/GMT-", "UTC+")
 
 
-def listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+def listed(items: list[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def duration(seconds: float) -> str:

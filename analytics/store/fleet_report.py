@@ -12,6 +12,10 @@ QUERIES = {
         SELECT * FROM bi.overloads WHERE as_of = %(day)s AND (%(only)s::text[] IS NULL OR series = ANY (%(only)s))
             AND (risk <> 'unlikely' OR series = ANY (%(names)s))
         ORDER BY probability DESC, loading_pct DESC, series, local_date""",
+    "total_forecast": "SELECT *, local_time::date AS local_date FROM bi.total_forecast(%(day)s, %(only)s::text[])",
+    "silent_meters": """
+        SELECT * FROM bi.silent_meters WHERE as_of = %(day)s AND (%(only)s::text[] IS NULL OR series = ANY (%(only)s))
+        ORDER BY days_silent, series""",
     "losses": """
         SELECT * FROM bi.group_losses WHERE group_name = %(name)s AND day = %(day)s AND loss_pct IS NOT NULL""",
 }

@@ -67,9 +67,16 @@ QUERIES = {
         SELECT local_time, value, interval_minutes FROM bi.readings
         WHERE series = %(name)s AND time >= %(start)s AND time < %(end)s ORDER BY time""",
     "accuracy": """
-        SELECT model, day, mae, mape, coverage FROM bi.forecast_accuracy
+        SELECT model, day, smape FROM bi.forecast_accuracy
         WHERE series = %(name)s AND days_ahead = 1 AND as_of BETWEEN %(day)s - 14 AND %(day)s - 1
         ORDER BY model, day""",
+    "forecast_summary": f"""
+        SELECT * FROM bi.recent_accuracy recent, LATERAL (
+            SELECT min(model_used) AS model_used, max(value) AS peak, min(value) AS lowest, avg(value) AS mean,
+                (array_agg(local_time ORDER BY value DESC, time))[1] AS peak_time
+            FROM bi.best_forecasts WHERE series = recent.series AND as_of = %(day)s AND days_ahead = 1
+        ) coming
+        WHERE as_of = %(day)s AND peak IS NOT NULL AND {_CHOSEN("series")}""",
     "closest_forecasts": f"""
         SELECT DISTINCT ON (series) series, model, unit, bias, mape, smape, coverage FROM bi.forecast_accuracy
         WHERE days_ahead = 1 AND as_of = %(day)s - 1 AND {_CHOSEN("series")} ORDER BY series, mae""",
@@ -77,6 +84,9 @@ QUERIES = {
     "pmu_signals": "SELECT * FROM bi.pmu_signals WHERE pmu = %(name)s ORDER BY signal",
     "pmu_events": f"""
         SELECT * FROM bi.pmu_events WHERE local_date <= %(day)s AND as_of >= %(day)s AND {_CHOSEN("pmu")}
+        ORDER BY severity_rank DESC, abs(extreme_pu - 1) DESC, start_time, pmu, signal""",
+    "pmu_disturbances": f"""
+        SELECT * FROM bi.pmu_local_disturbances WHERE local_date <= %(day)s AND as_of >= %(day)s AND {_CHOSEN("pmu")}
         ORDER BY severity_rank DESC, abs(extreme_pu - 1) DESC, start_time, pmu, signal""",
     "pmu_tiers": """
         SELECT signal, quantity, window_start, local_time, cluster, samples, min, max FROM bi.pmu_clusters
@@ -151,5 +161,9 @@ class NightReader:
         return cursor.execute(QUERIES[query], parameters, prepare=False).fetchall()
 
 
+def group_and_members(connection: Connection, name: str, day: date) -> set[str]:
+    return {own for (own,) in connection.execute("SELECT bi.selection(%s, %s)", [day, name])}
+
+
 def latest_night(connection: Connection) -> date | None:
-    return fetch_value(connection, "SELECT max(day) FROM job_runs")
+    return fetch_value(connection, "SELECT max(night) FROM bi.nights")

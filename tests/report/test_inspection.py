@@ -32,7 +32,7 @@ def test_each_row_leads_to_one_chart(street):
     with open_chromium() as browser:
         shown = Watched(browser, offline=True)
         shown.open_report(summary.path)
-        assert shown.page.locator("section").nth(1).get_attribute("id") == "inspection"
+        assert shown.page.locator("section").nth(2).get_attribute("id") == "inspection"
         for name in CHANGES:
             shown.page.locator("#inspection table").get_by_role("link", name=name).click()
             chart = shown.page.locator(f'#inspection .chart.drawn[aria-label^="{name}"]:visible')

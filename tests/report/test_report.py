@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 import pytest
+from psycopg.sql import Literal
 
 from analytics.days import DAY, day_start
 from analytics.ingest.network.load import load_network
@@ -15,6 +16,8 @@ from analytics.ingest.pmu.load import load_pmu_file
 from analytics.ingest.pmu.options import PmuOptions
 from analytics.methods.phasors.simulate import NOMINAL_VOLTAGE, Episode, simulate_pmu
 from analytics.report import keep_report, write_report
+from analytics.report.dashboards.definitions import load_dashboards
+from analytics.report.words import amount
 from tests.browser import Watched, open_chromium
 from tests.grid_cases import ieee_fields
 from tests.site import simulated_load
@@ -149,6 +152,103 @@ def test_names_stay_text_in_the_page_the_legends_and_csv(shown, awkward):
     assert list(csv.reader(listed.splitlines()))[1:] == [[f"'{METER}"], [FEEDER]]
 
 
+def picked(page, section):
+    """What the picker says, which must be whose panel is shown."""
+    picker = page.locator(f"#{section} select")
+    assert page.locator(f"#{section} .panel:visible").get_attribute("id") == picker.input_value()
+    return picker.locator("option:checked").inner_text()
+
+
+def test_back_and_reload_keep_each_picker_with_its_panel(shown):
+    page = shown.page
+    page.locator("#forecasts select").select_option(label=METER)
+    page.goto("about:blank")
+    page.go_back()
+    assert picked(page, "forecasts") == METER
+    page.locator("#forecasts tbody").get_by_role("link", name=FEEDER).click()
+    assert picked(page, "forecasts") == FEEDER
+    page.go_back()
+    assert picked(page, "forecasts") == METER
+    page.reload()
+    assert picked(page, "forecasts") == METER
+    shown.wait_for_charts()
+
+
+@pytest.mark.parametrize(
+    ("finding", "title"), [("near zero for 6 h", "=HYPERLINK"), ("sag to", "Sag at 12:05:00")]
+)
+def test_a_finding_leads_to_its_chart_each_time_that_it_is_clicked(shown, finding, title):
+    for _ in range(2):
+        shown.page.evaluate("scrollTo(0, 0)")
+        shown.page.locator(".findings li", has_text=finding).locator("a").click()
+        assert shown.page.locator(".reached h3").inner_text().startswith(title)
+        assert 50 < shown.page.locator(".reached").bounding_box()["y"] < 200
+
+
+def test_no_toolbar_covers_a_chart_and_the_caption_resets_and_saves_it(shown):
+    page = shown.page
+    card = page.locator("#forecasts figure:visible").first
+    card.hover()
+    assert page.locator(".modebar-btn").count() == 0
+    span = "chart => chart.layout.xaxis.range.join()"
+    whole, box = card.locator(".chart").evaluate(span), card.bounding_box()
+    page.mouse.move(box["x"] + 200, box["y"] + 200)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 400, box["y"] + 200, steps=3)
+    page.mouse.up()
+    card.get_by_text("Reset").wait_for()
+    assert card.locator(".chart").evaluate(span) != whole
+    card.get_by_text("Reset").click()
+    assert card.locator(".chart").evaluate(span) == whole
+    with page.expect_download() as download:
+        card.get_by_text("PNG").click()
+    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_phone_opens_on_a_finding_and_a_swipe_on_a_chart_scrolls(shown, awkward, browser):
+    phone = Watched(browser, width=390, height=664, is_mobile=True, has_touch=True)
+    phone.open_report(awkward.home / "gridnight-report.html")
+    page = phone.page
+    first = page.locator(".findings li").first.bounding_box()
+    assert first["y"] + first["height"] < 330
+    touch = page.context.new_cdp_session(page)
+    for title in ("The last three days", "Voltage phasor"):
+        page.locator(f'.chart[aria-label^="{title}"]:visible').evaluate(
+            "chart => chart.scrollIntoView({block: 'center'})"
+        )
+        before = page.evaluate("scrollY")
+        for step, y in enumerate(range(350, 150, -20)):
+            kind = "touchMove" if step else "touchStart"
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": 210, "y": y}]})
+        touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        page.wait_for_timeout(700)
+        assert page.evaluate("scrollY") - before > 100, title
+    page.close()
+
+
+def test_the_dashboards_give_the_reports_figures(shown, awkward):
+    def number(title, subject):
+        (panel,) = (own for board in load_dashboards() for own in board.panels if own.title.startswith(title))
+        return awkward.value(
+            panel.query(subject=Literal(subject).as_string(), night=f"date '{NIGHT}'", days="14")
+        )
+
+    def fact(section, label):
+        return shown.page.locator(f"#{section} .facts:visible div", has_text=label).locator("dd").inner_text()
+
+    shown.page.locator("#forecasts select").select_option(label=METER)
+    assert fact("forecasts", "sMAPE") == amount(number("Day-ahead sMAPE", METER), "%")
+    assert fact("forecasts", "Readings in the band") == amount(number("In the band", METER), "%")
+    count = number("Disturbances", PMU)
+    assert fact("pmus", "Disturbances") == str(count)
+    assert (
+        count
+        == awkward.value("SELECT count(*) FROM bi.pmu_disturbances")
+        < awkward.value("SELECT count(*) FROM bi.pmu_events")
+    )
+    assert fact("pmus", "Voltage in the good") == f"{number('Voltage in the good', PMU):.2f} %"
+
+
 def test_a_phone_needs_no_sideways_scrolling(shown):
     shown.page.set_viewport_size({"width": 390, "height": 800})
     shown.page.wait_for_timeout(1000)
@@ -175,7 +275,7 @@ def test_an_earlier_night_shows_only_what_was_known_then(awkward, tmp_path):
     summary = write_report(awkward.database, tmp_path / "a.html", NIGHT - DAY, only=[METER])
     assert summary.findings == []
     figures = re.findall(r'application/json">(.*?)</script>', summary.path.read_text())
-    actual = json.loads(figures[0])["data"][0]
+    (actual,) = (trace for own in figures for trace in json.loads(own)["data"] if trace["name"] == "Actual")
     assert actual["x"][-1] == "2021-06-08 23:00"
     assert html.escape(FEEDER) not in summary.path.read_text()
 

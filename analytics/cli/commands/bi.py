@@ -69,6 +69,11 @@ def import_into_superset(
         str | None,
         typer.Option(metavar="HOST:PORT", help="The database as Superset reaches it, if that differs."),
     ] = None,
+    role: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A Superset role that may see them. Repeats. Default: Gamma."),
+    ] = None,
+    admins_only: Annotated[bool, typer.Option("--admins-only", help="Give no role access.")] = False,
 ) -> None:
     """Import the dashboards into a running Superset, connected as a read-only login. Safe to repeat.
 
@@ -76,12 +81,18 @@ def import_into_superset(
     """
     from analytics.report.dashboards.superset_import import import_dashboards
 
+    if role and admins_only:
+        raise UsageError("--role gives access, and --admins-only gives none. Pass one of them.")
+    roles = [] if admins_only else role or ["Gamma"]
     password = os.environ.get("SUPERSET_ADMIN_PASSWORD")
     if not password and not sys.stdin.isatty():
         raise UsageError(f"Superset needs the password of {user}. Set SUPERSET_ADMIN_PASSWORD.")
     password = password or typer.prompt(f"Superset password of {user}", hide_input=True, err=True)
-    import_dashboards(open_site()[1], superset, user, password, database_address=database_address)
-    say("Imported the dashboards.")
+    import_dashboards(
+        open_site()[1], superset, user, password, database_address=database_address, roles=roles
+    )
+    seen = f" Users with the role {' or '.join(roles)} can see them, and their data." if roles else ""
+    say(f"Imported the dashboards.{seen}")
     show(f"{superset.rstrip('/')}/dashboard/list/")
 
 

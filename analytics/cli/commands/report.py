@@ -21,11 +21,14 @@ def report(
     ),
     only: Only = None,
     where: Where = None,
+    group: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this group and all below it.")
+    ] = None,
 ) -> None:
     """Write the morning report: one HTML page that works offline. Prints its path."""
     from analytics.report import write_report
     from analytics.report.words import count
 
-    summary = write_report(open_site()[1], out, day, only=only, where=parse_pairs(where))
+    summary = write_report(open_site()[1], out, day, only=only, where=parse_pairs(where), group=group)
     say(f"The report on {summary.day} has {count(len(summary.findings), 'finding')}.")
     show(str(summary.path.absolute()))

@@ -10,17 +10,20 @@ from analytics.bundled import bundled
 
 GRID_COLUMNS = 12
 DEFAULT_DAYS = 14
+LATEST, ANY = "latest", "(any)"
 _HEIGHTS = {"number": 160, "table": 290}
-_CHART_HEIGHT = 360
+_CHART_HEIGHT, _SHOWN_HEIGHT = 360, 136
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`sql` may name $subject, $night (a date) and $days (the length of the period that ends with it).
+    """`sql` may name $subject, $night (a date) and $days (the length of the period that ends with it),
+    and on a dashboard with attributes $attribute.
 
     It gives `value` for a number, any columns for a table, and `x`, `label` and `value` for a chart. `x` is a
     local time; for "hours" an hour of the day; for "curve" any number, which `across` names.
-    `width` is in twelfths, and `height` in pixels. With `links_subjects`, a click in a Grafana table chooses one.
+    `width` is in twelfths, and `height` in pixels. `leads_to` is the dashboard that a click in a table's column
+    "Series" opens on that series.
     """
 
     title: str
@@ -31,15 +34,15 @@ class Panel:
     axis: str = ""
     axis_top: float | None = None
     across: str = "Local hour"
-    links_subjects: bool = False
+    leads_to: str = ""
 
     @property
     def is_over_numbers(self) -> bool:
         return self.kind in ("hours", "curve")
 
-    def query(self, *, subject: str, night: str, days: str) -> str:
+    def query(self, *, subject: str, night: str, days: str, attribute: str = f"'{ANY}'") -> str:
         """The query, with these SQL expressions in place of its parameters."""
-        return Template(self.sql).substitute(subject=subject, night=night, days=days)
+        return Template(self.sql).substitute(subject=subject, night=night, days=days, attribute=attribute)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Dashboard:
     """`subjects` gives `subject` and its `place` in the list; `choices` gives each `subject` and `night` to show.
 
     `colours` go by a chart's labels, less any unit after a comma. `shown_time` is Grafana's opening range.
+    `attributes` gives each `attribute` of a second filter, and its `place`.
     """
 
     key: str
@@ -58,6 +62,11 @@ class Dashboard:
     colours: dict[str, str]
     panels: list[Panel]
     time_format: str = "%a %-d %b"
+    attributes: str = ""
+
+    @property
+    def has_period(self) -> bool:
+        return any("$days" in panel.sql for panel in self.panels)
 
     def rows(self) -> Iterator[list[Panel]]:
         row: list[Panel] = []
@@ -70,6 +79,13 @@ class Dashboard:
             yield row
 
 
+def _shown(subject: str, has_attributes: bool) -> Panel:
+    """The filters may say "latest", or nothing at all. This says what they come to."""
+    attribute = '$attribute AS "Attribute", ' * has_attributes
+    sql = f"""SELECT $subject AS "{subject}", {attribute}to_char($night, 'Dy YYYY-MM-DD') AS "Night\""""
+    return Panel("Shown", "table", sql, GRID_COLUMNS, _SHOWN_HEIGHT)
+
+
 def load_dashboards() -> list[Dashboard]:
     dashboards = []
     for path in sorted((bundled("sql") / "dashboards").glob("*.toml")):
@@ -78,5 +94,6 @@ def load_dashboards() -> list[Dashboard]:
         for entry in table.pop("panel"):
             entry.setdefault("height", _HEIGHTS.get(entry["kind"], _CHART_HEIGHT))
             panels.append(Panel(**entry | {"sql": Template(entry["sql"]).safe_substitute(sources)}))
+        panels.insert(0, _shown(table["subject"], "attributes" in table))
         dashboards.append(Dashboard(path.stem.partition("_")[2], panels=panels, **table))
     return dashboards

@@ -4,14 +4,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-from analytics.report.dashboards.definitions import Dashboard, Panel, load_dashboards
+from analytics.report.dashboards.definitions import LATEST, Dashboard, Panel, load_dashboards
 
 Model = dict[str, Any]
 
 DATASOURCE = {"type": "grafana-postgresql-datasource", "uid": "gridnight"}
 PARAMETERS = {
     "subject": "${subject:sqlstring}",
-    "night": "nullif(${night:sqlstring}, '')::date",  # empty until a night has run
+    "attribute": "${attribute:sqlstring}",
     "days": "greatest(7, $__timeTo()::date - $__timeFrom()::date)",
 }
 _PIXELS_A_ROW = 38
@@ -47,10 +47,11 @@ def dashboard_model(dashboard: Dashboard) -> Model:
             left += 2 * panel.width
         top += height
     subjects = f"SELECT subject FROM ({dashboard.subjects}) subjects ORDER BY place"
-    nights = (
-        f"SELECT night::text FROM ({dashboard.choices}) choices "
-        f"WHERE subject = {PARAMETERS['subject']} AND night <= $__timeTo()::date ORDER BY 1 DESC"
-    )
+    nights = f"SELECT '{LATEST}' UNION ALL (SELECT night::text {_nights(dashboard)} ORDER BY 1 DESC)"
+    variables = [_variable("subject", dashboard.subject, subjects), _variable("night", "Night", nights)]
+    if dashboard.attributes:
+        attributes = f"SELECT attribute FROM ({dashboard.attributes}) attributes ORDER BY place"
+        variables.insert(1, _variable("attribute", "Attribute", attributes))
     return {
         "uid": f"gridnight-{dashboard.key}",
         "title": f"Gridnight: {dashboard.title}",
@@ -60,11 +61,14 @@ def dashboard_model(dashboard: Dashboard) -> Model:
         "timezone": "utc",
         "time": dict(zip(("from", "to"), dashboard.shown_time, strict=True)),
         "links": [{"type": "dashboards", "tags": ["gridnight"], "title": "Gridnight"}],
-        "templating": {
-            "list": [_variable("subject", dashboard.subject, subjects), _variable("night", "Night", nights)]
-        },
+        "templating": {"list": variables},
         "panels": panels,
     }
+
+
+def _nights(dashboard: Dashboard) -> str:
+    subject = PARAMETERS["subject"]
+    return f"FROM ({dashboard.choices}) choices WHERE subject = {subject} AND night <= $__timeTo()::date"
 
 
 def _variable(name: str, label: str, query: str) -> Model:
@@ -74,7 +78,9 @@ def _variable(name: str, label: str, query: str) -> Model:
 
 
 def _panel(panel: Panel, dashboard: Dashboard) -> Model:
-    query, shape = panel.query(**PARAMETERS), "table"
+    latest = f"SELECT max(night) {_nights(dashboard)}"
+    night = f"coalesce(nullif(${{night:sqlstring}}, '{LATEST}')::date, ({latest}))"
+    query, shape = panel.query(night=night, **PARAMETERS), "table"
     model: Model = {"title": panel.title, "type": _TYPES[panel.kind], "datasource": DATASOURCE}
     style: Model = {"unit": "locale"}
     overrides = []
@@ -84,12 +90,12 @@ def _panel(panel: Panel, dashboard: Dashboard) -> Model:
         style["custom"] = {"axisLabel": panel.axis, "lineWidth": 2, "showPoints": "never"}
         model["options"] = {"tooltip": {"mode": "multi"}}
         overrides = [_colour(label, colour) for label, colour in dashboard.colours.items()]
-    if panel.links_subjects:
+    if panel.leads_to:
         address = (
-            f"/d/gridnight-{dashboard.key}?var-subject=${{__value.raw:percentencode}}&${{night:queryparam}}"
+            f"/d/gridnight-{panel.leads_to}?var-subject=${{__value.raw:percentencode}}&${{night:queryparam}}"
         )
-        link = [{"id": "links", "value": [{"title": "Draw it", "url": address}]}]
-        overrides.append({"matcher": {"id": "byName", "options": dashboard.subject}, "properties": link})
+        link = [{"id": "links", "value": [{"title": "Open this series", "url": address}]}]
+        overrides.append({"matcher": {"id": "byName", "options": "Series"}, "properties": link})
     if panel.is_over_numbers:
         query = f"SELECT x, label, value FROM ({query}) panel ORDER BY x"
         columns = {"rowField": "x", "columnField": "label", "valueField": "value", "emptyValue": "null"}

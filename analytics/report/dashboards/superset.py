@@ -7,53 +7,72 @@ import zipfile
 from collections.abc import Callable, Collection
 from typing import Any
 
-from analytics.report.dashboards.definitions import DEFAULT_DAYS, Dashboard, Panel, load_dashboards
+from analytics.report.dashboards.definitions import (
+    ANY,
+    DEFAULT_DAYS,
+    LATEST,
+    Dashboard,
+    Panel,
+    load_dashboards,
+)
+from analytics.report.dashboards.superset_queries import (
+    FILTERS,
+    PERIODS,
+    dataset_query,
+    nights_query,
+    with_links,
+)
 
 Asset = dict[str, Any]
 ColumnTypes = Callable[[str], dict[str, str]]
 
 DATABASE_FILE = "databases/gridnight.yaml"
-PERIODS = f"SELECT days FROM (VALUES (7), ({DEFAULT_DAYS}), (28), (91), (365)) periods (days)"
 _NAMESPACE = uuid.UUID("6d1f0b1c-5a0e-4c0b-9c56-67726e696768")
-_FILTERS = ("subject", "night", "days")
+DATABASE_ID = str(uuid.uuid5(_NAMESPACE, "database"))
 _PIXELS_A_ROW = 8
 _VALUE = {"expressionType": "SQL", "sqlExpression": "AVG(value)", "label": "Value"}
 _NUMBERS = ",.5~r"
 
 
-def dataset_query(dashboard: Dashboard, panel: Panel) -> str:
-    """The panel's rows for every choice. The filters leave one choice, before the panel's query runs."""
-    query = panel.query(subject="choice.subject", night="choice.night", days="period.days")
-    return (
-        f"SELECT choice.subject, choice.night, period.days, panel.*\n"
-        f"FROM ({dashboard.choices}) choice,\n({PERIODS}) period,\n"
-        f"LATERAL (SELECT * FROM ({query}) fenced OFFSET 0) panel"
-    )
-
-
 def build_bundle(database_url: str, column_types: ColumnTypes, units: Collection[str]) -> bytes:
     """A zip file. `column_types` describes a query, and `units` are those that labels may end in."""
-    files: dict[str, Asset] = {
-        "metadata.yaml": {"type": "assets"},
-        DATABASE_FILE: {"uuid": _id("database"), "database_name": "Gridnight", "sqlalchemy_uri": database_url}
-        | {"expose_in_sqllab": True, "allow_dml": False, "extra": {}},
-    }
+    files = _connection(database_url)
 
     def add_dataset(name: str, query: str) -> Asset:
         files[f"datasets/{_id(name)}.yaml"] = dataset = _dataset(name, query, column_types(query))
         return dataset
 
     add_dataset("Gridnight periods", PERIODS)
-    for dashboard in load_dashboards():
+    # Superset lists the last changed first.
+    for dashboard in reversed(load_dashboards()):
         add_dataset(f"{dashboard.title}: subjects", dashboard.subjects)
-        add_dataset(
-            f"{dashboard.title}: nights",
-            f"SELECT subject, night::text AS night FROM ({dashboard.choices}) choices",
-        )
+        add_dataset(f"{dashboard.title}: nights", nights_query(dashboard))
+        if dashboard.attributes:
+            add_dataset(f"{dashboard.title}: attributes", dashboard.attributes)
         for panel in dashboard.panels:
-            dataset = add_dataset(f"{dashboard.title}: {panel.title}", dataset_query(dashboard, panel))
+            query = dataset_query(dashboard, panel)
+            if panel.leads_to:
+                query = with_links(query, column_types(query), panel.leads_to)
+            dataset = add_dataset(f"{dashboard.title}: {panel.title}", query)
             files[f"charts/{dataset['uuid']}.yaml"] = _chart(dashboard, panel, dataset)
         files[f"dashboards/{dashboard.key}.yaml"] = _dashboard(dashboard, units)
+    return _zipped(files)
+
+
+def connection_bundle(database_url: str) -> bytes:
+    """A zip file that changes the login alone."""
+    return _zipped(_connection(database_url))
+
+
+def _connection(database_url: str) -> dict[str, Asset]:
+    database = {"uuid": DATABASE_ID, "database_name": "Gridnight", "sqlalchemy_uri": database_url}
+    return {
+        "metadata.yaml": {"type": "assets"},
+        DATABASE_FILE: database | {"expose_in_sqllab": True, "allow_dml": False, "extra": {}},
+    }
+
+
+def _zipped(files: dict[str, Asset]) -> bytes:
     bundle = io.BytesIO()
     with zipfile.ZipFile(bundle, "w") as archive:
         for name, asset in files.items():
@@ -74,7 +93,7 @@ def _dataset(name: str, query: str, types: dict[str, str]) -> Asset:
         for column, kind in types.items()
     ]
     metrics = [{"metric_name": "first_place", "expression": "MIN(place)"}] if "place" in types else []
-    source = {"database_uuid": _id("database"), "schema": "bi", "sql": query}
+    source = {"database_uuid": DATABASE_ID, "schema": "bi", "sql": query}
     return {"uuid": _id(name), "table_name": name, "columns": columns, "metrics": metrics} | source
 
 
@@ -85,13 +104,11 @@ def _chart(dashboard: Dashboard, panel: Panel, dataset: Asset) -> Asset:
         options["header_font_size"] = 0.5 * 160 / panel.height
     elif panel.kind == "table":
         shown = {
-            own["column_name"]: own["type"]
-            for own in dataset["columns"]
-            if own["column_name"] not in _FILTERS
+            own["column_name"]: own["type"] for own in dataset["columns"] if own["column_name"] not in FILTERS
         }
         fractions = [name for name, kind in shown.items() if kind in ("REAL", "DOUBLE PRECISION", "NUMERIC")]
         options = {"viz_type": "table", "query_mode": "raw", "all_columns": list(shown), "row_limit": 1000}
-        options |= {"show_cell_bars": False, "allow_render_html": False, "page_length": 0}
+        options |= {"show_cell_bars": False, "allow_render_html": bool(panel.leads_to), "page_length": 0}
         options["column_config"] = {name: {"d3NumberFormat": ",.2f"} for name in fractions}
     else:
         options = _plot(panel, dashboard.time_format)
@@ -152,12 +169,12 @@ def _dashboard(dashboard: Dashboard, units: Collection[str]) -> Asset:
                 "parents": [root, grid, row],
                 "meta": meta,
             }
-    filters = [
-        _filter("subject", dashboard.subject, f"{dashboard.title}: subjects") | {"sortMetric": "first_place"},
-        _filter("night", "Night", f"{dashboard.title}: nights", ascending=False)
-        | {"cascadeParentIds": ["NATIVE_FILTER-subject"]},
-        _filter("days", "Days back", "Gridnight periods", default=DEFAULT_DAYS),
-    ]
+    filters = [_filter("subject", dashboard.subject, f"{dashboard.title}: subjects")]
+    if dashboard.attributes:
+        filters.append(_filter("attribute", "Attribute", f"{dashboard.title}: attributes", ANY))
+    filters.append(_filter("night", "Night", f"{dashboard.title}: nights", LATEST))
+    if dashboard.has_period:
+        filters.append(_filter("days", "Days back", "Gridnight periods", DEFAULT_DAYS))
     endings = ["", *(f", {unit}" for unit in units)]
     colours = {label + ending: colour for label, colour in dashboard.colours.items() for ending in endings}
     return {
@@ -171,15 +188,15 @@ def _dashboard(dashboard: Dashboard, units: Collection[str]) -> Asset:
     }
 
 
-def _filter(
-    column: str, name: str, dataset: str, *, ascending: bool = True, default: int | None = None
-) -> Asset:
-    """One value is required. It is the default, or else the first in the list."""
+def _filter(column: str, name: str, dataset: str, default: object = None) -> Asset:
+    """It opens on the default, or else on the first in the list."""
     controls = {
         "multiSelect": False,
-        "enableEmptyFilter": True,
-        "sortAscending": ascending,
+        "enableEmptyFilter": False,
+        "sortAscending": True,
         "creatable": False,
+        "defaultToFirstItem": default is None,
+        "searchAllOptions": column in ("subject", "attribute"),
     }
     chosen = {
         "filterState": {"value": [default]},
@@ -191,10 +208,11 @@ def _filter(
         "filterType": "filter_select",
         "name": name,
         "targets": [{"datasetUuid": _id(dataset), "column": {"name": column}}],
-        "controlValues": controls
-        | {"defaultToFirstItem": default is None, "searchAllOptions": default is None},
+        "controlValues": controls,
+        # Or Superset sorts the values as text.
+        "sortMetric": "first_place",
         "requiredFirst": default is None,
         "defaultDataMask": chosen if default else {"filterState": {}, "extraFormData": {}},
-        "cascadeParentIds": [],
+        "cascadeParentIds": ["NATIVE_FILTER-subject"] if column == "night" else [],
         "scope": {"rootPath": ["ROOT_ID"], "excluded": []},
     }

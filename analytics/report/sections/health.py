@@ -15,6 +15,9 @@ POOR_COMPLETENESS_PCT = 90
 def quality(night: Night) -> Section:
     section = Section("quality", "Data quality", "Data quality was not assessed for this night.")
     series, pmus = night.rows("series_quality"), night.rows("pmu_quality")
+    if not all(night.is_group(row.series) for row in series):
+        # A group's faults are its members'.
+        series = [row for row in series if not night.is_group(row.series)]
     if not series and not pmus:
         return section
     section.empty = "Every series is complete, with no suspect reading."

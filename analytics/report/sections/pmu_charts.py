@@ -168,9 +168,12 @@ def event_trace(night: Night, event: Row, signals: list[Row]) -> Chart | None:
         yaxis=axis("Voltage, pu" if is_voltage else "Frequency, Hz"),
         shapes=[shade | {"fillcolor": faded(GREY, 0.15), "line": {"width": 0}}],
     )
-    title = f"{spaced(event.kind).capitalize()} at {event.local_time:%H:%M:%S}"
     note = f"{event.severity.capitalize()}: {extreme(event)}, for {duration(event.seconds)}."
-    return Chart(title, drawing, note)
+    return Chart(event_title(event), drawing, note)
+
+
+def event_title(event: Row) -> str:
+    return f"{spaced(event.kind).capitalize()} at {event.local_time:%H:%M:%S}"
 
 
 def _thinned(samples: list[Row]) -> list[Row]:

@@ -64,6 +64,14 @@ def _title(found: Row) -> str:
     return "Ringdown" if found.kind == "ringdown" else f"{found.kind.capitalize()} oscillation"
 
 
+def _oscillation_title(found: Row) -> str:
+    return f"{_title(found)} at {found.local_time:%H:%M:%S}"
+
+
+def _step_title(step: Row) -> str:
+    return f"Frequency {step.kind} at {step.local_time:%H:%M:%S}"
+
+
 def _source(found: Row) -> str:
     if found.source is None:
         return f"damping {found.damping_pct:.1f} %"
@@ -75,7 +83,9 @@ def _oscillation_finding(found: Row) -> Finding:
         f"{_title(found).lower()} of {amount(found.amplitude, found.unit)} at {found.frequency_hz:.2f} Hz, "
         f"for {duration(found.seconds)} from {found.local_time:%H:%M:%S}; {_source(found)}"
     )
-    return Finding("warning" if found.needs_attention else "notice", found.pmu, text)
+    return Finding(
+        "warning" if found.needs_attention else "notice", found.pmu, text, _oscillation_title(found)
+    )
 
 
 def _oscillation_row(found: Row) -> tuple[object, ...]:
@@ -114,7 +124,7 @@ def _oscillation_charts(night: Night, found: Row) -> list[Block]:
         peak += f" The recording reaches only {found.nyquist_hz:g} Hz, so this may be the alias of a faster swing."
     note = f"{found.pmu}: {amount(found.amplitude, found.unit)} for {duration(found.seconds)}."
     charts = [
-        Chart(f"{_title(found)} at {found.local_time:%H:%M:%S}", trace, note),
+        Chart(_oscillation_title(found), trace, note, subject=found.pmu),
         Chart("Spectrum", lines, peak),
     ]
     if flows := night.rows("oscillation_flows", most=MOST_FLOWS, **key):
@@ -154,9 +164,8 @@ def _step_finding(step: Row) -> Finding:
         f"frequency {step.kind} from {_hertz(step.before_hz)} to {_hertz(step.extreme_hz)} Hz "
         f"at {step.local_time:%H:%M:%S}{settled}"
     )
-    return Finding(
-        "warning" if abs(step.extreme_hz - step.before_hz) >= LARGE_STEP_HZ else "notice", step.pmu, text
-    )
+    is_large = abs(step.extreme_hz - step.before_hz) >= LARGE_STEP_HZ
+    return Finding("warning" if is_large else "notice", step.pmu, text, _step_title(step))
 
 
 def _step_row(step: Row) -> tuple[object, ...]:
@@ -187,4 +196,4 @@ def _step_chart(night: Night, step: Row) -> Chart:
             traces.append(line(f"{label}, {_hertz(value)}", span, [value] * len(span), colour))
     drawing = figure(traces, height=270, xaxis=axis("Seconds from the start"), yaxis=axis("Frequency, Hz"))
     note = f"{step.pmu}: at most {step.rocof_hz_s:+.3f} Hz/s."
-    return Chart(f"Frequency {step.kind} at {step.local_time:%H:%M:%S}", drawing, note)
+    return Chart(_step_title(step), drawing, note, subject=step.pmu)

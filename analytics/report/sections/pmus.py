@@ -3,17 +3,14 @@
 from datetime import timedelta
 from itertools import pairwise
 
-import numpy as np
-
 from analytics.report.night import MOST_PMUS, Night, grouped, shown_of
 from analytics.report.parts import Block, Finding, Level, Panel, Section, Table, in_rows
-from analytics.report.sections.pmu_charts import event_trace, extreme, phasor_plot, tier_timeline
+from analytics.report.sections.pmu_charts import event_title, event_trace, extreme, phasor_plot, tier_timeline
 from analytics.report.words import count, duration, spaced
 from analytics.store.report import Row
 
 EVENT_LEVELS: dict[str, Level] = {"critical": "critical", "major": "warning", "minor": "notice"}
 MOST_TRACES = 3
-SAME_EVENT_SECONDS = 5
 DEFAULT_WINDOW = timedelta(minutes=15)
 
 
@@ -23,35 +20,24 @@ def pmus(night: Night) -> Section:
     if not names:
         return section
     all_events = night.rows("pmu_events")
-    events = {name: _distinct(found) for name, found in grouped(all_events, "pmu").items()}
+    events = grouped(night.rows("pmu_disturbances"), "pmu")
     for name, (worst, *others) in events.items():
-        more = f"; {count(len(others), 'other event')}" if others else ""
-        section.findings.append(Finding(EVENT_LEVELS[worst.severity], name, _describe(worst) + more))
+        more = f"; {count(len(others), 'other disturbance')}" if others else ""
+        section.findings.append(
+            Finding(EVENT_LEVELS[worst.severity], name, _describe(worst) + more, event_title(worst))
+        )
     total = sum(map(len, events.values()))
     section.headline = f"{total:,}"
-    section.detail = f"{'event' if total == 1 else 'events'} at {count(len(names), 'PMU')}"
+    section.detail = f"{'disturbance' if total == 1 else 'disturbances'} at {count(len(names), 'PMU')}"
     drawn = night.choose(names, MOST_PMUS, first=events)
     section.note = shown_of(len(drawn), len(names))
     section.panels = [_panel(night, name, events.get(name, [])) for name in drawn]
     if all_events:
         columns = ("PMU", "Signal", "Local start", "Lasted", "Kind", "Severity", "Extreme")
-        section.blocks.append(Table("Events, worst first", columns, list(map(_event_row, all_events))))
+        section.blocks.append(
+            Table("Events of each signal, worst first", columns, list(map(_event_row, all_events)))
+        )
     return section
-
-
-def _distinct(events: list[Row]) -> list[Row]:
-    """Of events that overlap, as one fault's do on three phases, the worst stands for all."""
-    starts = np.array([event.start_time.timestamp() for event in events])
-    ends = np.array([event.end_time.timestamp() for event in events]) + SAME_EVENT_SECONDS
-    is_open, kept = np.ones(len(events), bool), []
-    for place, event in enumerate(events):
-        if is_open[place]:
-            kept.append(event)
-            overlaps = (starts <= ends[place]) & (ends >= starts[place])
-            # A long drift is not part of a brief sag that falls within it.
-            outlasts = ends - starts > 10 * (ends[place] - starts[place])
-            is_open &= ~overlaps | outlasts
-    return kept
 
 
 def _describe(event: Row) -> str:
@@ -71,7 +57,7 @@ def _panel(night: Night, name: str, events: list[Row]) -> Panel:
     tiers = grouped(night.rows("pmu_tiers", name=name), "quantity")
     starts = sorted({row.window_start for rows in tiers.values() for row in rows})
     window = min((later - earlier for earlier, later in pairwise(starts)), default=DEFAULT_WINDOW)
-    facts = {"Events": str(len(events)), "Signals": str(len(signals))}
+    facts = {"Disturbances": str(len(events)), "Signals": str(len(signals))}
     for quantity, rows in sorted(tiers.items(), reverse=True):
         good = sum(row.samples for row in rows if row.cluster == "good") / sum(row.samples for row in rows)
         facts[f"{quantity.capitalize()} in the good tier"] = f"{100 * good:.2f} %"

@@ -4,6 +4,7 @@ from analytics.days import DAY
 from analytics.report.figures import BLUE, RED, axis, band, clock, figure, line
 from analytics.report.night import MOST_SERIES, Night, grouped, shown_of
 from analytics.report.parts import Chart, Finding, Panel, Section, Table
+from analytics.report.sections.forecasts import interval_table
 from analytics.report.words import amount, count, number, short_day, zone_name
 from analytics.store.report import Row
 
@@ -29,12 +30,21 @@ def totals(night: Night) -> Section:
     if at_risk:
         section.blocks.append(_table(at_risk))
     if rated := night.finished("overloads"):
-        section.headline = f"{sum(row.risk == 'likely' for row in worst):,}"
-        section.detail = f"of {len(rated):,} rated series likely to overload"
+        section.headline, section.detail = _tile(
+            night, rated, {row.series for row in worst if row.risk == "likely"}
+        )
     elif ranked:
         section.headline, section.detail = count(len(ranked), "group"), f"for {short_day(night.day + DAY)}"
     section.note = shown_of(len(drawn), len({*ranked, *(row.series for row in worst)}))
     return section
+
+
+def _tile(night: Night, rated: list[str], likely: set[str]) -> tuple[str, str]:
+    """Meters and groups are counted apart."""
+    meters, groups = ({name for name in rated if night.is_group(name) == own} for own in (False, True))
+    first, noun = (meters, "rated meter") if meters else (groups, "rated group")
+    more = f"; {len(groups & likely):,} of {count(len(groups), 'group')}" if meters and groups else ""
+    return f"{len(first & likely):,}", f"of {count(len(first), noun)} likely to overload{more}"
 
 
 def _chance(row: Row) -> str:
@@ -85,4 +95,5 @@ def _panel(night: Night, name: str, rows: list[Row], overloads: list[Row]) -> Pa
     drawing = figure(
         traces, xaxis=axis(clock_name, tickformat="%a %H:%M", hoverformat="%a %H:%M"), yaxis=axis(peak.unit)
     )
-    return Panel(name, facts, [Chart("The coming days", drawing)])
+    note = "Weighed with its members' forecasts, so it differs a little from its own." * night.is_group(name)
+    return Panel(name, facts, [Chart("The coming days", drawing, note, table=interval_table(name, rows))])
