@@ -128,6 +128,7 @@ services:
     restart: unless-stopped
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?run docker/set-up.sh}
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/fleet.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GRIDNIGHT_READER_ADDRESS: timescaledb:5432
       GRIDNIGHT_READER_PASSWORD: ${GRAFANA_READER_PASSWORD:?run docker/set-up.sh}

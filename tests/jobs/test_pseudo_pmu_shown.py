@@ -33,7 +33,8 @@ def test_a_limit_that_only_the_p90_load_breaks_is_shown_with_its_place_time_and_
     assert (label[:8], verdict) == ("P90 load", "Limits broken")
 
     (grid,) = (dashboard for dashboard in load_dashboards() if dashboard.key == "grid")
-    query = grid.panels[1].query(subject="'tight'", night=f"'{DAY}'::date", days="14")
+    (panel,) = (own for own in grid.panels if own.title.startswith("Which limits break"))
+    query = panel.query(subject="'tight'", night=f"'{DAY}'::date", days="14")
     loading, kind, place, time, value, limit, _ = site.rows(query)[0]
     assert (loading, kind, place, time[:10]) == (
         "forecast_p90",

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.arrays import Floats, Ints, Mask
+from analytics.methods.outlier_factor import local_outlier_factor
 
 # The ranges of the paper's own choices for a year of days.
 SPARSE_SHARES = (0.03, 0.22)
@@ -51,12 +52,6 @@ def nearest(distances: Floats, count: int) -> tuple[Ints, Floats]:
     keys.partition(count - 1, axis=1)
     columns = np.sort(keys[:, :count], axis=1) & low_bits
     return columns, np.take_along_axis(distances, columns, axis=1)
-
-
-def local_outlier_factor(neighbours: Ints, distances: Floats, *, floor: float = 0) -> Floats:
-    """LOF (Breunig et al. 2000). No reach counts as less than `floor`, so identical days keep it finite."""
-    reach = np.maximum(np.maximum(distances, distances[:, -1][neighbours]).mean(axis=1), floor)
-    return reach * (1 / reach)[neighbours].mean(axis=1)
 
 
 def split_by_density(

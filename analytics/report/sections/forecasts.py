@@ -1,8 +1,7 @@
 """Tomorrow's forecast, its band and its reasons, and how the last two weeks' forecasts did."""
 
-from datetime import timedelta
+from datetime import UTC, timedelta
 from itertools import cycle
-from statistics import fmean
 
 from analytics.days import DAY, day_end
 from analytics.report.figures import (
@@ -20,7 +19,7 @@ from analytics.report.figures import (
     line,
     numbers,
 )
-from analytics.report.night import MOST_SERIES, Night, grouped, shown_of
+from analytics.report.night import MOST_LISTED, MOST_SERIES, Night, grouped, shown_of
 from analytics.report.parts import Block, Chart, Finding, Panel, Section, Table
 from analytics.report.words import amount, count, day_name, natural_order, number, short_day, zone_name
 from analytics.store.report import Row
@@ -40,20 +39,19 @@ def forecasts(night: Night) -> Section:
     ]
     # The section opens on an ordinary forecast, so the misses keep their place by name.
     missed = [finding.subject for finding in section.findings[: MOST_SERIES // 3]]
-    drawn = sorted(night.choose(names, MOST_SERIES, first=missed), key=natural_order)
+    first = [*missed, *(row.series for row in [*night.worst_forecasts, *night.silent[:MOST_LISTED]])]
+    drawn = sorted(night.choose(names, MOST_SERIES, first=first), key=natural_order)
     section.findings += [Finding("warning", "Weather", row.message) for row in night.rows("weather_problems")]
-    summary = []
     for name in drawn:
         if issued := night.rows("best_forecast", name=name):
-            panel, row = _panel(night, name, issued)
-            section.panels.append(panel)
-            summary.append(row)
-    if len(summary) > 1:
-        columns = ("Series", "Model", "Peak", "Lowest", "Mean", "Unit", "Peak at", "MAPE, %", "In band, %")
-        note = "The errors are those of the last 14 days, a day ahead."
-        section.blocks.append(Table(f"Forecasts for {day_name(night.day + DAY)}", columns, summary, note))
+            section.panels.append(_panel(night, name, issued))
+    if len(night.forecasts) > 1:
+        section.blocks.append(_summary(night, section))
     if names:
-        section.headline, section.detail = f"{len(names):,}", f"series, for {short_day(night.day + DAY)}"
+        groups = sum(map(night.is_group, names))
+        more = f" and {count(groups, 'group')}" if groups else ""
+        section.headline = f"{len(names) - groups:,}"
+        section.detail = f"series{more}, for {short_day(night.day + DAY)}"
         credits = [f"{row.credit}." for row in night.rows("weather_credit")]
         section.note = " ".join([shown_of(len(drawn), len(names)), *credits]).strip()
     return section
@@ -67,29 +65,67 @@ def _miss(row: Row) -> str:
     )
 
 
-def _panel(night: Night, name: str, issued: list[Row]) -> tuple[Panel, list[object]]:
+def _summary(night: Night, section: Section) -> Table:
+    columns = (
+        "Series",
+        "Model",
+        "Peak",
+        "Lowest",
+        "Mean",
+        "Unit",
+        "Peak at",
+        "sMAPE, %",
+        "MAPE, %",
+        "In band, %",
+    )
+    listed = sorted(night.forecasts.values(), key=lambda row: natural_order(row.series))
+    rows = [
+        (
+            row.series,
+            row.model_used,
+            row.peak,
+            row.lowest,
+            row.mean,
+            row.unit,
+            f"{row.peak_time:%H:%M}",
+            *errors,
+        )
+        for row in listed
+        for errors in [(row.smape, row.mape, row.coverage)]
+    ]
+    note = "The errors are those of the last 14 days, a day ahead."
+    if any(row.is_group for row in listed):
+        note += " Groups are listed beside their members, so do not add up the rows."
+    links = [section.panel_anchor(row.series) for row in listed]
+    return Table(f"Forecasts for {day_name(night.day + DAY)}", columns, rows, note, links=links)
+
+
+def _panel(night: Night, name: str, issued: list[Row]) -> Panel:
     tomorrow = [row for row in issued if row.days_ahead == issued[0].days_ahead]
     peak = max(tomorrow, key=lambda row: row.value)
     accuracy = grouped(night.rows("accuracy", name=name), "model")
-    own = accuracy.get(peak.model, [])
-    mape = fmean(day.mape for day in own) if own and all(day.mape is not None for day in own) else None
-    coverage = fmean(day.coverage for day in own) if own else None
-    values = [row.value for row in tomorrow]
     facts = {
         f"Peak on {short_day(peak.local_date)}, at {peak.local_time:%H:%M}": amount(peak.value, peak.unit),
         "Its band, p10 to p90": f"{number(peak.p10)} – {amount(peak.p90, peak.unit)}",
         f"Model; weather {peak.weather_basis}": peak.model_used,
     }
     blocks: list[Block] = [_outlook(night, name, issued, span=8 if accuracy else 12)]
-    if own:
-        error = amount(fmean(day.mae for day in own), peak.unit) if mape is None else amount(mape, "%")
-        facts[f"Mean error over {count(len(own), 'day')}"] = error
-        facts["Readings in the band; aim 80 %"] = f"{coverage:.0f} %"
+    if (recent := night.forecasts.get(name)) and recent.days:
+        facts[f"Day-ahead sMAPE over {count(recent.days, 'day')}"] = amount(recent.smape, "%")
+        facts["Readings in the band; aim 80 %"] = amount(recent.coverage, "%")
     if accuracy:
-        blocks.append(_errors(accuracy, peak.model, peak.unit))
-    blocks += _reasons(night, name, peak.model, peak.unit)
-    sizes = [peak.value, min(values), fmean(values), peak.unit, f"{peak.local_time:%H:%M}"]
-    return Panel(name, facts, blocks), [name, peak.model_used, *sizes, mape, coverage]
+        blocks.append(_errors(accuracy, peak.model))
+    return Panel(name, facts, blocks + _reasons(night, name, peak.model, peak.unit))
+
+
+def interval_table(name: str, rows: list[Row]) -> Table:
+    """A forecast in full, for download. UTC tells apart the two hours that a clock change repeats."""
+    columns = ("Series", "Local time", "UTC", "Forecast", "p10", "p90", "Unit")
+    cells = [
+        (name, row.local_time, row.time.astimezone(UTC).isoformat(), row.value, row.p10, row.p90, row.unit)
+        for row in rows
+    ]
+    return Table(name, columns, cells)
 
 
 def _outlook(night: Night, name: str, issued: list[Row], *, span: int) -> Chart:
@@ -125,6 +161,7 @@ def _outlook(night: Night, name: str, issued: list[Row], *, span: int) -> Chart:
         drawing,
         first.note or "",
         span,
+        interval_table(name, issued),
     )
 
 
@@ -184,18 +221,17 @@ def _actual(readings: list[Row]) -> Trace:
     return line("Actual", clock(time for time, _ in points), (value for _, value in points), INK, width=1.5)
 
 
-def _errors(accuracy: dict[str, list[Row]], chosen: str, unit: str | None) -> Chart:
-    in_percent = all(day.mape is not None for days in accuracy.values() for day in days)
+def _errors(accuracy: dict[str, list[Row]], chosen: str) -> Chart:
     traces, colours = [], cycle(PALETTE[1:])
     for model, days in accuracy.items():
         colour = BLUE if model == chosen else GREY if model == "baseline" else next(colours)
-        errors = (day.mape if in_percent else day.mae for day in days)
+        errors = (day.smape for day in days)
         traces.append(line(model, [str(day.day) for day in days], errors, colour) | {"mode": "lines+markers"})
     days_scored = max(map(len, accuracy.values()))
     drawing = figure(
         traces,
         height=330,
         xaxis=axis("Day", tickformat="%-d %b", dtick=864e5 * (1 + days_scored // 5)),
-        yaxis=axis("MAPE, %" if in_percent else f"Mean error, {unit or 'absolute'}", rangemode="tozero"),
+        yaxis=axis("sMAPE, %", rangemode="tozero"),
     )
     return Chart("Error a day ahead, by model", drawing, span=4)

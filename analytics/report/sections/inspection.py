@@ -20,10 +20,12 @@ def inspection(night: Night) -> Section:
     cases = [row for row in found if row.needs_attention]
     weak = [row for row in found if row.case_id is None]
     section.empty = "No series shows a lasting change, other than in closed cases."
-    section.headline = f"{len(cases):,}"
-    section.detail = (
-        f"open {'case' if len(cases) == 1 else 'cases'} in {count(len(checked), 'series', 'series')}"
-    )
+    at_meters = sum(not night.is_group(row.series) for row in cases)
+    meters = sum(not night.is_group(name) for name in checked)
+    section.headline = f"{at_meters:,}"
+    section.detail = f"open {'case' if at_meters == 1 else 'cases'} in {count(meters, 'series', 'series')}"
+    if at_groups := len(cases) - at_meters:
+        section.detail += f"; {at_groups:,} in groups"
     section.findings = [
         Finding(
             "critical" if row.kind in BROKEN else "warning", row.series, f"{row.reason} (case {row.case_id})"

@@ -1,6 +1,7 @@
 """Irregular days over their normal profile, and each series' clusters and calendar."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import timedelta
 
 from analytics.report.figures import (
@@ -36,12 +37,12 @@ def irregular(night: Night) -> Section:
     kinds = {row.series: row.kind for row in night.rows("lasting_changes") if row.case_id}
     in_cases = {row.series for row in odd if row.needs_attention and _is_part_of(row, kinds.get(row.series))}
     section.findings = [_finding(row) for row in odd if row.needs_attention and row.series not in in_cases]
-    section.headline = f"{len(section.findings):,}"
+    section.headline = f"{len(section.findings) + len(in_cases):,}"
     section.detail = f"of {count(len(night.fleet), 'series', 'series')} to check"
     if explained := len(odd) - len(section.findings) - len(in_cases):
         section.detail += f"; {explained:,} more shared or explained"
     if in_cases:
-        section.detail += f"; {len(in_cases):,} more in cases"
+        section.detail += f"; {len(in_cases):,} in cases"
     if unjudged := sum(row.is_irregular is None for row in night.fleet):
         section.detail += f"; {unjudged:,} not judged, for lack of readings"
     section.findings[:0] = _common_findings([row for row in odd if not row.needs_attention])
@@ -60,7 +61,8 @@ def irregular(night: Night) -> Section:
     for day in [own[0] for name, own in grouped(days, "series").items() if name not in in_cases][:MOST_DAYS]:
         verdict = last_night.get((day.series, day.day))
         title = f"{day.series}, {day_name(day.day)}"
-        charts.append(_day_chart(night, day, title, _explanation(verdict) if verdict else ""))
+        chart = _day_chart(night, day, title, _explanation(verdict) if verdict else "")
+        charts.append(replace(chart, subject=day.series))
     section.blocks = in_rows(charts)
     if odd:
         columns = (
@@ -115,7 +117,7 @@ def _common_findings(explained: list[Row]) -> list[Finding]:
         findings.append(Finding("critical", count(len(rows), "series", "series"), text))
     for rows in grouped((row for row in explained if row.cause not in FAULTS), "explanation").values():
         text = f"irregular, but explained by {_explanation(rows[0])}"
-        findings.append(Finding("notice", count(len(rows), "series", "series"), text))
+        findings.append(Finding("notice", f"{len(rows):,} series" if rows[1:] else rows[0].series, text))
     return findings
 
 
