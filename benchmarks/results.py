@@ -212,7 +212,7 @@ def compare_views(scratch: Scratch, seeds: Site, series: int, laps: int, *, chec
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--sizes", nargs="*", type=int, default=[15, 60], help="series; each takes about 5 s of CPU"
+        "--sizes", nargs="*", type=int, default=[10, 40], help="series; each takes about 5 s of CPU"
     )
     parser.add_argument("--laps", type=int, default=13, help="of four weeks each")
     options = parser.parse_args()
