@@ -152,8 +152,8 @@ def unit_in_heading(heading: str) -> str | None:
         )
         if unit and (unit.quantity != "temperature" or len(text) > 1):
             return unit.name
-        if re.fullmatch(r"(?i)k?wh/m[2²]|k?g\w*/[km]wh", text):
-            return str(text)  # a ratio, and no energy
+        if re.fullmatch(r"(?i)k?wh/m[2²]|k?g\w*/[km]wh|[kmg]?wh? ?/ ?\d[\d,. ]*", text):
+            return str(text)  # a ratio, or a factor that may go either way, as in kWh/1000
     found = _find_in_heading(heading)
     return found[0].name if found else None
 

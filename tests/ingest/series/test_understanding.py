@@ -324,3 +324,9 @@ def test_export_volts_and_gas_are_no_loads(tmp_path):
         ("load", "kW"), ("generation", "kW"), ("other", "V"), ("other", "m³"), ("load", "kW"), ("load", "kW"),
         ("other", None),
     ]  # fmt: skip
+
+
+def test_a_unit_over_a_number_is_kept_as_written(tmp_path):
+    found = table(tmp_path, "time,Energy (kWh/1000)", "{t},{v}")
+    assert [plan.unit for plan in found.values()] == ["kWh/1000"]
+    assert_same(only(found), CLEAN)
