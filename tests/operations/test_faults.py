@@ -69,15 +69,16 @@ def test_sigkill_during_a_load_leaves_none_of_it(site, kind):
         table = table[["time"]].assign(time=table.time[0] + (table.time - table.time[0]) * 3600, kW=5.0)
     table.to_csv(site.home / "north.csv", index=False)
     count = "SELECT (SELECT count(*) FROM readings) + (SELECT coalesce(sum(cardinality(samples)), 0) FROM pmu_blocks)"
+    # The last step of a load, after all its rows are written, is to store its counts.
+    site.rows("""
+        CREATE FUNCTION hold() RETURNS trigger LANGUAGE plpgsql
+        AS 'BEGIN PERFORM pg_advisory_xact_lock(7); RETURN NEW; END';
+        CREATE TRIGGER hold BEFORE UPDATE ON batches FOR EACH ROW EXECUTE FUNCTION hold()
+    """)
     with site.database.connect() as holder, holder.transaction():
-        # The last step of a load, after all its rows are written.
-        holder.execute("LOCK TABLE changes IN EXCLUSIVE MODE")
+        holder.execute("SELECT pg_advisory_xact_lock(7)")
         run = start(site, "ingest", kind, "north.csv")
-        wait_for(
-            lambda: site.value(
-                "SELECT count(*) FROM pg_locks WHERE relation = 'changes'::regclass AND NOT granted"
-            )
-        )
+        wait_for(lambda: site.value("SELECT count(*) FROM pg_locks WHERE objid = 7 AND NOT granted"))
         kill_family(run)
     assert (site.value(count), site.value("SELECT count(*) FROM subjects")) == (0, 0)
     site.cli("ingest", kind, "north.csv")
