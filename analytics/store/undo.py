@@ -118,7 +118,8 @@ _LATER_BATCHES = """
 
 def _forget_unused_series(connection: Connection, changes: Sequence[tuple[int, Range[datetime]]]) -> None:
     """A series that is empty again, and that no run or setting refers to, goes: it was loaded by mistake."""
-    # Every test is a set that is made once, so that the time is linear in the number of series.
+    # Just after a load the planner takes the tables for empty, and would compare every series with every other.
+    connection.execute("SET LOCAL enable_nestloop = off")
     unused = connection.execute(
         """
         WITH settings AS (
@@ -147,6 +148,7 @@ def _forget_unused_series(connection: Connection, changes: Sequence[tuple[int, R
         {"ids": [subject for subject, _ in changes]},
         prepare=False,
     ).fetchall()
+    connection.execute("SET LOCAL enable_nestloop TO DEFAULT")
     if not unused:
         return
     kinds = {own: kind for own, _, kind in unused}
