@@ -94,8 +94,13 @@ class Source:
     ) -> Iterator[tuple[Subject, Intervals]]:
         """The same for many series, read a piece at a time and not kept."""
         for piece in _pieces(series, end - start):
-            found = self.read_many_intervals(piece, start, end)
+            found = {own.id: self.intervals(own, start, end) for own in piece if self._holds(own, start, end)}
+            found |= self.read_many_intervals([own for own in piece if own.id not in found], start, end)
             yield from ((own, found[own.id]) for own in piece)
+
+    def _holds(self, series: Subject, start: datetime, end: datetime) -> bool:
+        kept = self._series.get(series.id)
+        return kept is not None and kept.start <= start and end <= kept.end
 
     def read_many_intervals(
         self, series: Sequence[Subject], start: datetime, end: datetime

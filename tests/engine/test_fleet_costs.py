@@ -72,9 +72,10 @@ def test_series_that_share_a_station_read_its_forecasts_once(site, monkeypatch):
     assert once <= sum(fetched) <= once + 3 * 48
 
 
-def test_a_night_reads_no_more_of_a_longer_history(site, readings_fetched):
+def test_a_night_reads_no_more_of_a_longer_history(new_site, readings_fetched):
     fetched = {}
     for years in (5, 10):
+        site = new_site()
         site.add_series(f"{years} years", simulated_load(date(2024 - years, 1, 1), 366 * years))
         site.set(f"{years} years", "forecast.models=rfsrima", "forecast.refit_days=1")
         site.run(day="2023-12-20", only=[f"{years} years"])
