@@ -63,6 +63,9 @@ def main() -> None:
                 f"intraday.hours={asked.hours}",
                 f"calendar={calendar}",
             )
+            if name == "nsw":
+                site.add_series("air", real_data.nsw()[1], kind="temperature")
+                site.set(name, "weather=air")
             site.set(name, "intraday.enabled=true", *settings)
             stored, wall, cpu = site.value(STORED), time.perf_counter(), time.process_time()
             site.backfill("intraday", first=date(year, 1, 1), last=last, only=[name])

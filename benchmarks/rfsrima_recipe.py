@@ -10,7 +10,7 @@ import time
 import warnings
 from collections.abc import Callable
 from datetime import date
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from analytics.days import DAY, days_between
 from benchmarks.forecast_cases import cases
-from benchmarks.forecast_peers import TRAIN_DAYS, gridnight, replay, wall_clock_frame
+from benchmarks.forecast_peers import TRAIN_DAYS, gridnight, score, wall_clock_frame
 
 HOURS = (6, 17)
 REFIT_DAYS = 28
@@ -48,7 +48,7 @@ def main() -> None:
     times = frame.index
     frame = frame.assign(season=times.month % 12 // 3, month=times.month, weekday=times.day_of_week)
     frame["business"] = (frame.weekday < 5) & (frame.holiday == 0)
-    ours = cache(partial(gridnight, "rfsrima", case, frame))
+    ours = gridnight("rfsrima", case, observed_weather=True)
     fit_seconds = []
 
     @cache
@@ -62,13 +62,15 @@ def main() -> None:
     errors = []
     for day in year:
         refit_day = day - DAY * (1 + (day - year[0]).days % REFIT_DAYS)
-        rows, values = frame.loc[str(day)], ours(refit_day)(day - DAY)
+        rows, values = frame.loc[str(day)], ours(refit_day, [day - DAY])[0, 0]
         for hour in HOURS:
             recipe = theirs(hour, bool(rows.business.iloc[0]), refit_day)(day)
             errors.append(100 * np.abs(np.array([values[hour], recipe]) / rows.y.iloc[hour] - 1))
     our_mape, their_mape = np.mean(errors, axis=0)
     print(f"MAPE on {len(errors)} hours: rfsrima {our_mape:.2f}, published {their_mape:.2f}")
-    _, our_seconds = replay(partial(gridnight, "rfsrima", case, frame), case, year[151:179], 14)
+    started = time.process_time()
+    score(ours, case, year[150:178])
+    our_seconds = (time.process_time() - started) / 28
     their_seconds = 2 * 24 * np.mean(fit_seconds)
     print(
         f"CPU a night: rfsrima {our_seconds:.3f} s, published {their_seconds:.0f} s, {their_seconds / our_seconds:.0f}x"

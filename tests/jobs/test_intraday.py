@@ -7,6 +7,8 @@ import pytest
 from analytics.engine.runner import Runner
 from analytics.errors import UsageError
 from analytics.jobs import intraday
+from analytics.methods.intraday import recurrent
+from tests.simulated_weather import heated_load
 from tests.site import simulated_load
 
 DAY = date(2023, 11, 5)  # 25 hours long
@@ -96,3 +98,22 @@ def test_a_model_that_cannot_run_is_refused_when_it_is_set(town, monkeypatch):
         town.set("town", "intraday.models=gru")
     with pytest.raises(UsageError, match="not an intraday model"):
         town.set("town", "intraday.models=rfsrima")
+
+
+def test_the_levels_of_wann_stand_side_by_side_and_recurrent_models_read_the_weather(site, monkeypatch):
+    pytest.importorskip("torch")
+    monkeypatch.setattr(recurrent, "BATCHES", 5)
+    load, air = heated_load(date(2023, 1, 1), 17, minutes=30)
+    site.add_series("town", load)
+    site.add_series("air", air, kind="temperature")
+    site.set("town", "intraday.models=wann,wann_1,wann_3,gru", "intraday.wann_level=3", "intraday.hours=0.5")
+
+    def totals():
+        site.run("intraday", day=date(2023, 1, 17))
+        return dict(site.rows("SELECT model, sum(value) FROM bi.intraday_forecasts GROUP BY 1"))
+
+    plain = totals()
+    site.set("town", "weather=air")
+    with_weather = totals()
+    assert plain["wann"] == plain["wann_3"] != plain["wann_1"]
+    assert {model for model in plain if plain[model] != with_weather[model]} == {"gru"}

@@ -155,3 +155,29 @@ def test_on_real_load_and_wind_the_models_rank_as_over_the_year():
     assert blend < m1 < min(m2, persistence) <= persistence < m3
     blend, persistence = real_errors(wind, "wind", ("blend", "persistence"), 12)
     assert blend < persistence
+
+
+def test_weather_counts_once_its_interval_is_over_and_until_it_is_old():
+    hours = replace(
+        CYCLES, times=CYCLES.times[:4:2], values=np.array([5.0, 7.0]), resolution=timedelta(hours=1)
+    )
+    known = replace(LOAD, weather=[hours]).known_weather[:, 0]
+    np.testing.assert_array_equal(known[[0, 1, 2, 3, 17, 18]], [np.nan, 5, 5, 7, 7, np.nan])
+
+
+def test_a_recurrent_model_learns_from_weather_and_pca_merges_what_repeats(monkeypatch):
+    pytest.importorskip("torch")
+    monkeypatch.setattr(recurrent, "BATCHES", 150)
+    air = replace(CYCLES, values=lfilter([1], [1, -0.7], np.random.default_rng(2).normal(size=len(CYCLES))))
+    load = LOAD.with_values(LOAD.values + 60 * np.roll(air.values, 2))
+    model, errors = MODELS["gru_pca"], []
+    for weather in ([], [air, replace(air, values=air.values - 3)]):
+        timeline = replace(load, weather=weather)
+        state = train(
+            model, replace(timeline, readings=load.readings.days(date(2023, 1, 1), date(2023, 11, 1))), 1
+        )
+        errors.append(
+            np.abs(forecast(model, state, timeline, ORIGINS, 1)[:, 0] - load.values[ORIGINS + 1]).mean()
+        )
+    assert errors[1] < 0.7 * errors[0]
+    assert state["axes"].shape[1] <= state["axes"].shape[0] - 2

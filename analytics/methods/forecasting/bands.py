@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from analytics.arrays import Floats
 from analytics.methods.forecasting.calendar import days_apart_in_year
-from analytics.methods.forecasting.error_sizes import DEFAULT_SLOPES, fit_slopes, sizes_of
+from analytics.methods.forecasting.error_sizes import fit_slopes, sizes_of
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.tables import empty_days, known_mean, smoothed_by_slot
 
@@ -21,9 +21,9 @@ LOWEST_LEVEL, HIGHEST_LEVEL = 0.001, 0.999
 MOST_LEVELS = 99
 RECENT_TRIAL_DAYS = 56
 SEASON_DAYS = 35
-RECENT_SHARE = 0.8
+RECENT_SHARE = 0.95
 """How far the middle of the distribution follows the latest errors. The tails need the longer record."""
-PRIOR_DAYS = 2.0
+PRIOR_DAYS = 2.5
 """What `_guessed_widths` weighs, against a series' own days of errors, until those are `SETTLED_DAYS`."""
 SETTLED_DAYS = 16
 
@@ -59,7 +59,7 @@ def calibrate(inputs: Inputs, trials: Floats) -> Floats:
             in_season = days_apart_in_year(inputs.days[rows], inputs.days[-inputs.horizon] + 7) <= SEASON_DAYS
             rows = rows[in_season | (rows >= rows[-RECENT_TRIAL_DAYS])]
         widths = _widths(own[rows], inputs)
-        trust = len(rows) / (len(rows) + PRIOR_DAYS) if len(rows) < SETTLED_DAYS else 1.0
+        trust = _trust(len(rows))
         shape = trust * _shape(own[rows], widths) + (1 - trust) * _PRIOR_SHAPE
         found.append(np.concatenate([shape, own_slopes, widths]))
     return np.array(found)
@@ -72,7 +72,11 @@ def quantiles(
 
     `trials` are the forecasts of the latest days, if those are not what `offsets` was made from.
     """
-    shapes, slopes, widths = np.split(offsets, np.cumsum([len(_GRID), len(DEFAULT_SLOPES)]), axis=1)
+    shapes, slopes, widths = (
+        offsets[:, : len(_GRID)],
+        offsets[:, len(_GRID) : -inputs.slots],
+        offsets[:, -inputs.slots :],
+    )
     forecasts = np.full((inputs.horizon, *inputs.values.shape), np.nan) if trials is None else trials.copy()
     ahead = np.arange(inputs.horizon)
     forecasts[ahead, ahead - inputs.horizon] = value
@@ -82,7 +86,7 @@ def quantiles(
         shapes = np.array([*map(_brought_up_to_date, shapes, errors, widths)])
     steps = np.array([np.interp(logit(levels), _GRID, shape) for shape in shapes]).T
     offsets = (steps * sizes[ahead, ahead - inputs.horizon])[..., None] * widths
-    return around(value, value + offsets, levels)
+    return value + offsets
 
 
 def around(value: Floats, tables: Floats, levels: Sequence[float]) -> Floats:
@@ -95,7 +99,7 @@ def around(value: Floats, tables: Floats, levels: Sequence[float]) -> Floats:
 
 def band(offsets: Floats, inputs: Inputs, value: Floats) -> tuple[Floats, Floats]:
     """p10 and p90 around `value`, of shape (horizon, slots)."""
-    low, high = quantiles(offsets, inputs, value, BAND)
+    low, high = around(value, quantiles(offsets, inputs, value, BAND), BAND)
     return low, high
 
 
@@ -114,17 +118,19 @@ def _widths(errors: Floats, inputs: Inputs) -> Floats:
     cap = int(0.98 * len(known))
     widths = known_mean(np.minimum(sizes, np.partition(known, cap)[cap]), 0)
     widths = smoothed_by_slot(np.where(np.isnan(widths), known.mean(), widths), 0.5)
-    if len(errors) >= SETTLED_DAYS:
-        return widths
-    trust = len(errors) / (len(errors) + PRIOR_DAYS)
-    return trust * widths + (1 - trust) * _guessed_widths(inputs)
+    trust = _trust(len(errors))
+    return widths if trust == 1 else trust * widths + (1 - trust) * _guessed_widths(inputs)
+
+
+def _trust(days: int) -> float:
+    return days / (days + PRIOR_DAYS) if days < SETTLED_DAYS else 1.0
 
 
 def _guessed_widths(inputs: Inputs) -> Floats:
     """For a series too young to have erred: from its size, its daily swing and its roughness."""
     past = inputs.filled[: -inputs.horizon]
     swing, roughness = np.abs(past - past.mean()).mean(), np.abs(past - smoothed_by_slot(past, 1.0)).mean()
-    guess = 0.05 * np.abs(past).mean() + 0.2 * swing + roughness
+    guess = 0.07 * np.abs(past).mean() + 0.3 * swing + 1.7 * roughness
     return np.full(inputs.slots, guess / inputs.unrest[-inputs.horizon - 1])
 
 

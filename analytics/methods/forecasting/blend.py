@@ -30,9 +30,9 @@ from analytics.methods.forecasting.tables import smoothed_by_slot
 HALF_LIFE_DAYS = 900
 SEASON_BOOST = 2.0
 DISTANT_DAYS = 80
-THIN = 2
 THINNED_FROM_DAYS = 550
 SMOOTHING_HOURS = (0.01, 0.6, 1.2, 2.4)
+LUCKY_DAYS = 3
 SHARP_HOURS = 1.5
 SHARP_PENALTY = 0.1
 DRIFT_DAYS = 14
@@ -64,13 +64,19 @@ def fit(inputs: Inputs) -> Fit:
     ):
         if ahead > 1 and (len(inputs.drivers_for(ahead)) != len(inputs.drivers_for(ahead - 1))):
             penalties = None
-        stages, errors = _fit_stages(found, actual[rows] - found.base, _day_weights(inputs, rows), penalties)
+        stages, errors, staleness = _fit_stages(
+            found, actual[rows] - found.base, _day_weights(inputs, rows), penalties
+        )
         penalties = stages["penalties"]
         state |= nest(ahead, stages)
-        drifts = _drifts(errors, inputs.lead(ahead))[: len(rows)]
-        share = _drift_share(errors, drifts)
-        state[f"drift_{ahead}"], errors = np.array([share]), errors - share * drifts
-        trials[ahead - 1, rows] = unsquash(actual[rows] - TRIAL_OPTIMISM[min(ahead, 2) - 1] * errors, state)
+        share = _drift_share(errors, _drifts(errors, inputs.lead(ahead))[: len(rows)])
+        first = len(rows) - len(staleness)
+        errors = np.vstack([TRIAL_OPTIMISM[min(ahead, 2) - 1] * errors[:first], errors[first:] + staleness])
+        errors -= share * _drifts(errors, inputs.lead(ahead))[: len(rows)]
+        state[f"drift_{ahead}"], trials[ahead - 1, rows] = (
+            np.array([share]),
+            unsquash(actual[rows] - errors, state),
+        )
     return Fit(state | {"calendar": fit_calendar_effect(inputs, state)}, trials)
 
 
@@ -126,13 +132,13 @@ def _drift_share(errors: Floats, drifts: Floats) -> float:
 
 
 def _worth_learning(inputs: Inputs, rows: Ints) -> Ints:
-    """Old days of the opposite season say least, so a long history gives up some of them."""
+    """Old days of the opposite season say least, so a long hourly history gives up half of them."""
     days = inputs.days[rows]
     distant = (days_apart_in_year(days, inputs.days[-inputs.horizon] + 7) > DISTANT_DAYS) & (
         rows < rows[-1] - 120
     )
-    ordinary = (inputs.calendar.holiday_ids(days) == 0) & (days.astype(np.int64) % THIN > 0)
-    return rows[~(distant & ordinary)] if len(rows) > THINNED_FROM_DAYS else rows
+    ordinary = (inputs.calendar.holiday_ids(days) == 0) & (days.astype(np.int64) % 2 == 1)
+    return rows[~(distant & ordinary)] if len(rows) > THINNED_FROM_DAYS and inputs.slots <= 24 else rows
 
 
 def _day_weights(inputs: Inputs, rows: Ints) -> Floats:
@@ -146,13 +152,14 @@ def _day_weights(inputs: Inputs, rows: Ints) -> Floats:
 
 def _fit_stages(
     found: Features, targets: Floats, day_weights: Floats, penalties: Floats | None
-) -> tuple[State, Floats]:
+) -> tuple[State, Floats, Floats]:
     known = ~np.isnan(targets)
     weights = day_weights[:, None] * (known + 1e-6)
     pooled = pooled_median(found.lags, np.nan_to_num(targets), weights)
     left = pooled.errors * known
     parts = fit_parts(found.by_day, found.by_slot, left, weights, penalties)
-    fitted = left - parts.errors
+    trust = _trust(left, parts.errors, weights)
+    fitted = trust * (left - parts.errors)
     hours = min(
         SMOOTHING_HOURS, key=lambda hours: np.sum(weights * np.abs(left - smoothed_by_slot(fitted, hours)))
     )
@@ -160,12 +167,21 @@ def _fit_stages(
     sharp, errors = _fit_sharp(_sharp_terms(found, correction), (left - correction) * known, weights)
     state: State = {
         "pooled": pooled.coefficients,
-        "parts": parts.coefficients,
+        "parts": trust * parts.coefficients,
         "penalties": parts.penalties,
         "smoothing_hours": np.array([hours]),
         "sharp": sharp.astype(np.float32),
     }
-    return state, errors * known
+    # Leaving a day out hides how a fit goes stale, and the latest errors are to show just that.
+    latest = slice(len(errors) - len(parts.forward_errors), None)
+    staleness = trust * smoothed_by_slot(parts.forward_errors - parts.errors[latest], hours)
+    return state, errors * known, staleness * known[latest]
+
+
+def _trust(before: Floats, after: Floats, weights: Floats) -> float:
+    """The penalties have seen the days left out, so a small gain on few days is partly luck."""
+    gain = 1 - np.sum(weights * np.abs(after)) / (np.sum(weights * np.abs(before)) + 1e-12)
+    return float(1 - LUCKY_DAYS / max(gain * len(before), 2 * LUCKY_DAYS))
 
 
 def _sharp_terms(found: Features, correction: Floats) -> Floats:

@@ -13,8 +13,8 @@ from analytics.methods.forecasting.tables import rows_back, trailing_mean, whole
 
 Floats = NDArray[Any]  # single precision where that is quicker, so not only float64
 
-PARTS = 12
-"""The parts of a day that have a regression each."""
+PARTS = (12, 16)
+"""The parts of a day that have a regression each: for an hourly series, and for a finer one."""
 FINE_KNOTS = (0.08, 0.25, 0.45, 0.62, 0.78, 0.92)
 COARSE_KNOTS = (0.3, 0.55, 0.8)
 DRIVER_KNOTS = (-0.5, 0.5, 1.5)
@@ -22,7 +22,7 @@ DRIVER_KNOTS = (-0.5, 0.5, 1.5)
 
 
 def in_parts(table: Floats) -> Floats:
-    return with_slots(table, min(PARTS, table.shape[-1]))
+    return with_slots(table, min(PARTS[table.shape[-1] > 24], table.shape[-1]))
 
 
 class WeatherTerms:

@@ -25,8 +25,10 @@ def _pipeline(source: str) -> Any:
     """The model, or why it cannot be had. Either is kept, so that a fleet waits for a failing hub only once."""
     import torch
     from chronos import Chronos2Pipeline
+    from transformers.utils.logging import disable_progress_bar
 
     torch.set_num_threads(1)
+    disable_progress_bar()
     try:
         try:
             return Chronos2Pipeline.from_pretrained(source, local_files_only=True)

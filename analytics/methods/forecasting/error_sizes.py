@@ -56,16 +56,17 @@ def _signs(inputs: Inputs, forecasts: Floats) -> Floats:
     as in a heat wave, and whether the day is a holiday or another day off.
     """
     origins = _origins(inputs)
-    unrest, means = inputs.unrest[origins], inputs.filled.mean(axis=1)
-    errors = _daily_errors(inputs, forecasts)[0]
-    recent = []
-    for days in ERROR_DAYS:
-        total, count = trailing_mean(np.column_stack([errors, errors > 0]), days)[origins].transpose(2, 0, 1)
-        recent.append(np.log((total + 0.02 * unrest) / (count + 0.07) / unrest / 0.3))
+    unrest, errors = inputs.unrest[origins], _daily_errors(inputs, forecasts[:1])[0]
+    table = np.column_stack([errors, errors > 0, inputs.filled.sum(axis=1) / inputs.slots])
+    signs = np.empty((len(DEFAULT_SLOPES), *origins.shape))
+    for sign, days in zip(signs, ERROR_DAYS, strict=False):
+        total, count, _ = trailing_mean(table, days).T[:, origins]
+        sign[:] = np.log((total / unrest + 0.02) / (count + 0.07) / 0.3)
     usual = inputs.medians[1 - inputs.business, origins]
-    change = np.log(np.abs(forecasts - usual).mean(axis=2) / unrest + 0.3)
-    above = np.arcsinh((forecasts.mean(axis=2) - trailing_mean(means, 28)[origins]) / unrest)
-    special = np.array([inputs.calendar.holiday_ids(inputs.days) > 0, ~inputs.business])[
-        :, None
-    ] * np.ones_like(unrest)
-    return np.nan_to_num(np.array([*recent, change, above, *special]))
+    signs[2] = np.log(np.abs(forecasts - usual).sum(axis=2) / inputs.slots / unrest + 0.3)
+    signs[3] = np.arcsinh(
+        (forecasts.sum(axis=2) / inputs.slots - trailing_mean(table[:, 2], 28)[origins]) / unrest
+    )
+    signs[4], signs[5] = inputs.calendar.holiday_ids(inputs.days) > 0, ~inputs.business
+    signs[np.isnan(signs)] = 0
+    return signs

@@ -8,7 +8,7 @@ import numpy as np
 
 from analytics.arrays import Days, Floats, Ints, Mask
 from analytics.methods.forecasting.calendar import Calendar
-from analytics.methods.forecasting.tables import fill_gaps, known_median, mostly_known, trailing_mean
+from analytics.methods.forecasting.tables import fill_gaps, mostly_known, trailing_mean, trailing_median
 
 DAYS_AHEAD = (1, 2)
 """The days forecast unless more or fewer are asked for."""
@@ -127,11 +127,9 @@ class Inputs:
         medians = np.array([self.filled, self.filled])
         for table, kind, count in zip(medians, (self.business, ~self.business), (9, 5), strict=True):
             alike = kind & self.usable
-            padded = np.vstack([np.full((count - 1, self.slots), np.nan), self.filled[alike]])
             if alike.any():
-                windows = np.array([padded[back : back + alike.sum()] for back in range(count)])
-                found = np.vstack([known_median(some) for some in np.split(windows, [count], axis=1)])
-                table[np.argmax(alike) :] = found[np.cumsum(alike)[np.argmax(alike) :] - 1]
+                first = np.argmax(alike)
+                table[first:] = trailing_median(self.filled[alike], count)[alike.cumsum()[first:] - 1]
         return medians
 
     def drivers_for(self, days_ahead: int) -> Sequence[Floats]:

@@ -17,7 +17,7 @@ from analytics.methods.forecasting.inputs import DAYS_AHEAD, LATEST_DAYS, Inputs
 from analytics.methods.forecasting.model import DRIVERS, Derived, Model, State, no_trials
 from analytics.methods.forecasting.outcome import Outcome
 from analytics.methods.forecasting.registry import MODELS
-from analytics.methods.forecasting.tables import intervals_of, with_slots
+from analytics.methods.forecasting.tables import intervals_of, mostly_known, with_slots
 from analytics.methods.forecasting.training import YOUNG_DAYS
 from analytics.methods.forecasting.training import train as train
 from analytics.methods.quality.shifts import CONFIRM_DAYS
@@ -156,10 +156,7 @@ class Night:
             return self._run_simple(model)
         if self._is_flat:
             raise RefusalError("the latest readings are a flat line", "constant")
-        if (
-            self.situation.late_days > LATEST_DAYS
-            or not self._inputs_for(self.situation.without_weather()).usable.any()
-        ):
+        if self.situation.late_days > LATEST_DAYS or not mostly_known(self.recent.values).any():
             raise RefusalError(f"{model.name} needs readings from the last {LATEST_DAYS} days", "profile")
         model.require_weather(None if self.situation.has_weather else "no weather")
         if isinstance(model, Derived):

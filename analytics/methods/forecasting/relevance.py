@@ -16,7 +16,8 @@ from analytics.methods.forecasting.ridge import robust_weights
 FIRST_PENALTY = 1.0
 NOISE, AMPLE_DAYS = 0.15, 400
 """With larger errors or fewer days than these, the first penalty is higher."""
-ROUNDS = 2
+ROUNDS = (2, 3)
+"""For the parts of an hourly series, and of a finer one."""
 DOUBT = 1.0
 """How many well-measured coefficients a feature's last penalty weighs as."""
 LEAST_USE = 0.1
@@ -28,23 +29,26 @@ RARE_DAYS = 15
 HUBER_WIDTH = 1.0
 REACH = 0.6
 """In parts: how far around its own time of day a regression serves."""
-PILOTS = (0.1, 0.35, 0.6, 0.8)
-"""The times of day from which the penalties are learnt."""
+PILOT_STEP = 3
+"""The penalties are learnt from every third part."""
 POWER = 1.3
 """Overshooting each update saves a round."""
 LEVERAGE_PARTS = 4
+BLOCK_DAYS, FORWARD_DAYS = 14, 56
 
 
 @dataclass(frozen=True)
 class PartsFit:
     """`coefficients` (slots served, kept features + 1) for each part, as `apply_parts` takes them.
 
-    `penalties` has one for every feature, infinite for those dropped. `errors` are leave-one-out.
+    `penalties` has one for every feature, infinite for those dropped. `errors` are leave-one-out. `forward_errors`
+    are those of the last days, as fits made every `BLOCK_DAYS` would have erred; a short history has none.
     """
 
     coefficients: Floats
     penalties: Floats
     errors: Floats
+    forward_errors: Floats
 
 
 @lru_cache
@@ -82,11 +86,20 @@ class _Equations:
         noise = np.maximum(squares, 1e-9) / max(len(self.targets) - settled.sum(), 1)
         return np.array([settled, shrunk / noise @ self.share])
 
-    def solve(self, penalties: Floats, leverage: Floats | None) -> tuple[Floats, Floats, Floats]:
-        """Coefficients, leave-one-out errors, and how unusual each day is: worked out unless given."""
+    def solve(
+        self, penalties: Floats, leverage: Floats | None, forward_days: int
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Coefficients, leave-one-out errors, forward errors, and how unusual each day is: worked out unless given."""
         factor = _factor(self.gram, penalties)
         slopes = lapack.spotrs(factor, self.moments, lower=True)[0]
-        errors = (self.targets - self.design.T @ slopes) / self.roots[:, None]
+        misfit = self.targets - self.design.T @ slopes
+        errors, forward = misfit / self.roots[:, None], misfit[:0]
+        if forward_days:
+            latest = blas.strsm(1.0, factor, self.design[:, -forward_days:], lower=True).astype(float)
+            forward = (
+                _forward(np.eye(forward_days) * 1.001 - latest.T @ latest, misfit[-forward_days:])
+                / self.roots[-forward_days:, None]
+            )
         if leverage is None:
             inverse = lapack.strtri(factor, lower=True, overwrite_c=True)[0]
             whitened = blas.strmm(
@@ -94,7 +107,15 @@ class _Equations:
             )
             hat = np.minimum(np.einsum("ij,ij->i", whitened, whitened), 0.999)
             leverage = hat / (1 - hat) / self.roots**2
-        return slopes.T, errors * (1 + leverage * self.roots**2)[:, None], leverage
+        return slopes.T, errors * (1 + leverage * self.roots**2)[:, None], forward, leverage
+
+
+def _forward(unexplained: Floats, misfit: Floats) -> Floats:
+    """Each block's errors without it and all later days. `unexplained` is one less these days' hat matrix."""
+    starts = range(0, len(misfit), BLOCK_DAYS)
+    return np.vstack(
+        [lapack.dposv(unexplained[start:, start:], misfit[start:])[1][:BLOCK_DAYS] for start in starts]
+    )
 
 
 def _factor(gram: Floats, penalties: Floats) -> Floats:
@@ -139,7 +160,7 @@ def fit_parts(
         noise = max(1.0, np.abs(targets).mean() / NOISE) ** 2 * max(1, AMPLE_DAYS / len(targets))
         penalties = np.full(by_day.shape[1] + by_part.shape[2], FIRST_PENALTY * noise)
         designs = _Designs(by_day, by_part, np.isfinite(penalties))
-        chosen = np.unique((np.array(PILOTS) * parts).astype(int))
+        chosen = range(min(1, parts - 1), parts, PILOT_STEP)
         pilots = [equations(part, designs.of(part)[0], targets[:, served[part]]) for part in chosen]
         rare = np.zeros(len(penalties), bool)
         rare[: by_day.shape[1]] = np.count_nonzero(by_day, axis=0) <= RARE_DAYS
@@ -147,21 +168,23 @@ def fit_parts(
     kept = np.isfinite(penalties)
     designs, coefficients = _Designs(by_day, by_part, kept), []
     errors, latest, leverage = np.zeros_like(targets), targets[:, served[0]], None
+    forward = np.zeros((FORWARD_DAYS if len(targets) >= 4 * FORWARD_DAYS else 0, targets.shape[1]))
     for part in range(parts):
         # From one part to the next, errors and leverages carry over: they give its Huber's weights, and save a product.
         design, means = designs.of(part)
-        found, latest, leverage = equations(part, design, latest).solve(
-            penalties[kept], leverage if part % LEVERAGE_PARTS else None
+        found, latest, ahead, leverage = equations(part, design, latest).solve(
+            penalties[kept], leverage if part % LEVERAGE_PARTS else None, len(forward)
         )
         found[:, -1] -= found[:, :-1] @ means
         coefficients.append(found * share[part, :, None])
         errors[:, served[part]] += share[part] * latest
-    return PartsFit(np.array(coefficients, np.float32), penalties, errors)
+        forward[:, served[part]] += share[part] * ahead
+    return PartsFit(np.array(coefficients, np.float32), penalties, errors, forward)
 
 
 def _learn_penalties(pilots: list[_Equations], penalties: Floats, rare: Mask) -> Floats:
     kept = np.arange(len(penalties))
-    for _ in range(ROUNDS):
+    for _ in range(ROUNDS[len(pilots) > 4]):
         settled, size = np.sum([pilot.evidence(kept, penalties) for pilot in pilots], axis=0)
         # All penalties move together, and each on its own as far as the data speak of it.
         group = rare[kept].astype(int)

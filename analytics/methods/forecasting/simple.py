@@ -17,9 +17,10 @@ def last_week(inputs: Inputs, rows: Ints, lead: int) -> Floats:
     """The same wall-clock time a week earlier, or in the latest week that has it."""
     forecast = np.full((len(rows), inputs.slots), np.nan)
     for back in range(whole_weeks(lead), lead + 35, 7):
-        forecast = np.where(
-            np.isnan(forecast) & (rows >= back)[:, None], rows_back(inputs.values, rows, back), forecast
-        )
+        wanted = np.isnan(forecast) & (rows >= back)[:, None]
+        if not wanted.any():
+            break
+        np.copyto(forecast, rows_back(inputs.values, rows, back), where=wanted)
     return np.where(np.isnan(forecast), rows_back(inputs.filled, rows, lead), forecast)
 
 

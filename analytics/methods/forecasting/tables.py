@@ -108,9 +108,19 @@ def whole_weeks(days: Count) -> Count:
 
 def trailing_mean(table: Floats, days: int) -> Floats:
     """Each row's mean with the `days - 1` rows before it, or as many as there are."""
-    sums = np.cumsum(table, axis=0, dtype=float)
-    sums[days:] = sums[days:] - sums[:-days]
-    return (sums.T / np.minimum(np.arange(1, len(table) + 1), days)).T
+    sums = table.cumsum(axis=0, dtype=float)
+    sums[days:] = (sums[days:] - sums[:-days]) / days
+    sums[:days].T[:] /= np.arange(1, min(days, len(table)) + 1)
+    return sums
+
+
+def trailing_median(table: Floats, days: int) -> Floats:
+    """Each row's median with the `days - 1` rows before it, or as many as there are, in a table without gaps."""
+    rows = np.arange(len(table))
+    padded = np.concatenate([np.full((days - 1, table.shape[1]), np.inf), table])
+    ordered = np.sort(padded[rows[:, None] + np.arange(days)], axis=1)
+    counts = np.minimum(rows + 1, days)
+    return (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
 
 
 def fill_gaps(table: Floats, *, period: int = 7) -> Floats:

@@ -69,6 +69,6 @@ def _regress(cases: Floats, targets: Floats, penalty_days: float) -> tuple[Float
     share = np.clip(holds / seems, 0, 1) if seems > 0 else 0.0
     slopes, left = share * slopes, targets + share * (left - targets)
     after, before = (
-        smoothed_by_slot(np.abs(errors).mean(axis=0), 0.25) + 1e-12 for errors in (left, targets)
+        smoothed_by_slot(np.quantile(np.abs(errors), 0.8, axis=0), 0.5) + 1e-12 for errors in (left, targets)
     )
     return slopes, after / before
