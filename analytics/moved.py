@@ -1,12 +1,13 @@
 """Import paths of earlier releases, and where their code is now."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pkgutil import resolve_name
 from types import ModuleType
+from typing import Any
 
 # A module that moved whole has its new path. One that was split up has the new place of each name.
 MOVED: dict[str, str | dict[str, str]] = {
@@ -46,3 +47,22 @@ class MovedModules(MetaPathFinder, Loader):
             sys.modules[module.__name__] = import_module(place)
         else:
             vars(module).update({name: resolve_name(new) for name, new in place.items()})
+
+
+# By module, the old name of each class that was renamed.
+RENAMED = {
+    "analytics.operations.nights": {"Night": "NightlyRun"},
+    "analytics.report.night": {"Night": "Night"},
+    "analytics.units": {"Unit": "UnitOfMeasure"},
+}
+
+
+def old_names(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a module in `RENAMED`."""
+
+    def find(name: str) -> Any:
+        if name not in RENAMED[module]:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(sys.modules[module], RENAMED[module][name])
+
+    return find

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from analytics.arrays import Floats, Ints
+from analytics.moved import old_names
 
 CELSIUS = "°C"
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
@@ -75,7 +76,7 @@ _PHRASES = (
 
 
 @dataclass(frozen=True)
-class Unit:
+class UnitOfMeasure:
     """`quantity` is what the unit measures, and `scale` its size in that quantity's base unit.
 
     `stored` is the unit that a series takes from it: kW for kWh, °C for °F.
@@ -88,7 +89,7 @@ class Unit:
     zero: float = 0.0
     is_energy: bool = False
 
-    def convert(self, values: Floats, seconds: Ints, to: "Unit") -> Floats:
+    def convert(self, values: Floats, seconds: Ints, to: "UnitOfMeasure") -> Floats:
         """Values over intervals of the given lengths, in a stored unit of the same quantity."""
         if self.is_energy:
             values = values * (3600 / seconds)
@@ -98,13 +99,13 @@ class Unit:
         return (values - self.zero) * ratio if ratio >= 1 else (values - self.zero) / (to.scale / self.scale)
 
 
-def parse_unit(text: str) -> Unit | None:
+def parse_unit(text: str) -> UnitOfMeasure | None:
     """A unit of power, energy, temperature or price, in any letter case. "mw" is taken as MW."""
     plain = unicodedata.normalize("NFKC", text).strip(" []()").lower()
     if power := _POWER.fullmatch(plain):
         prefix = {"k": "k", "m": "M", "g": "G"}.get((power[1] or " ")[0], "")
         base = _BASES.get(power[2], "W")
-        return Unit(
+        return UnitOfMeasure(
             prefix + base + "h" * bool(power[3]),
             base,
             prefix + base,
@@ -115,22 +116,22 @@ def parse_unit(text: str) -> Unit | None:
         name, scale, zero = {"c": (CELSIUS, 1.0, 0.0), "f": ("°F", 5 / 9, 32.0), "k": ("K", 1.0, 273.15)}[
             temperature[1][0]
         ]
-        return Unit(name, "temperature", CELSIUS, scale, zero)
+        return UnitOfMeasure(name, "temperature", CELSIUS, scale, zero)
     if (price := _PRICE.fullmatch(plain)) and (energy := parse_unit(price[2])):
         currency = _CURRENCIES.get(price[1], price[1].upper() if len(price[1]) == 3 else price[1])
         name = f"{currency}/{energy.name}"
-        return Unit(name, f"price in {currency}", name, 1 / energy.scale)
+        return UnitOfMeasure(name, f"price in {currency}", name, 1 / energy.scale)
     return None
 
 
 @lru_cache(maxsize=4096)
-def known_unit(text: str) -> Unit | None:
+def known_unit(text: str) -> UnitOfMeasure | None:
     """As `parse_unit`, and also units of other quantities, and any unit with a factor, such as "0.1 °C"."""
     plain = _respelt(text).strip(" []()")
     for quantity, units in _OTHERS.items():
         for name, scale, spellings in units:
             if plain.lower() in (name.lower(), *spellings.split()):
-                return Unit(name, quantity, name, scale)
+                return UnitOfMeasure(name, quantity, name, scale)
     for pattern in _WITH_FACTOR:
         if (found := pattern.fullmatch(plain)) and (unit := known_unit(found["unit"])):
             written = re.sub(r"^1[,. ]0", "10", found["factor"].lower()).replace("10^", "1e")
@@ -180,7 +181,7 @@ def without_unit(heading: str) -> str:
     return f"{before.rstrip(' _')} {after.lstrip(' _')}".strip()
 
 
-def _find_in_heading(heading: str) -> tuple[Unit, slice] | None:
+def _find_in_heading(heading: str) -> tuple[UnitOfMeasure, slice] | None:
     is_temperature = re.search(r"(?i)temp|°|deg|^t[\W_]|bulb|celsius|fahrenheit", heading)
     for pattern in _IN_HEADING:
         for match in reversed(list(pattern.finditer(heading))):
@@ -194,6 +195,9 @@ def _find_in_heading(heading: str) -> tuple[Unit, slice] | None:
     return None
 
 
-def any_unit(text: str) -> Unit:
+def any_unit(text: str) -> UnitOfMeasure:
     """A known unit, or else one that is kept as written and converts only to itself."""
-    return known_unit(text) or Unit(text, text, text)
+    return known_unit(text) or UnitOfMeasure(text, text, text)
+
+
+__getattr__ = old_names(__name__)

@@ -17,7 +17,11 @@ from benchmarks.scratch import scratch_server
 from tests.engine.fleet_machine import FleetMachine
 from tests.engine.ledger_machine import LedgerMachine
 
-_CHANGED_SINCE, _TAKE_MARK = inputs.Inputs.changed_since, inputs.take_mark
+_TAKE_MARK = inputs.take_mark
+
+
+def _long_ago(connection):
+    return _TAKE_MARK(connection)._replace(revision=0)
 
 
 def _one_era(connection):
@@ -25,9 +29,7 @@ def _one_era(connection):
 
 
 FAULTS = {
-    "a unit is checked against too old a revision": [
-        (inputs.Inputs, "changed_since", lambda self, connection, _: _CHANGED_SINCE(self, connection, 0))
-    ],
+    "a unit is checked against too old a revision": [(source, "take_mark", _long_ago)],
     "a new station makes nothing stale": [(history, "kind_fact", lambda kind: 0)],
     "a named series that comes later makes nothing stale": [(history, "name_fact", lambda name: 0)],
     "results that change during a unit go unseen": [(inputs.ResultsRead, "version", lambda *_: None)],

@@ -16,7 +16,7 @@ from analytics.readings import Readings, to_datetime64
 from analytics.store import models
 from analytics.store.database import Connection
 from analytics.store.groups import Membership, read_memberships
-from analytics.store.inputs import Inputs, ResultsRead, kind_fact, kind_scope, name_fact
+from analytics.store.inputs import ResultsRead, UnitInputs, kind_fact, kind_scope, name_fact
 from analytics.store.readings import Intervals
 from analytics.store.subjects import list_subjects
 from analytics.store.weather_forecasts import SHELF_LIFE
@@ -62,7 +62,7 @@ class History:
         self.observed_weather = observed_weather
         end = day_end(day, subject.timezone)
         self.cutoff = min(end, until or end)
-        self.inputs = Inputs()
+        self.inputs = UnitInputs()
 
     def as_of(self, day: date) -> "History":
         """What was known at the end of an earlier day. Its reads count as this unit's."""
@@ -266,12 +266,12 @@ class History:
 
     def _fit(
         self, identity: models.Identity, fit: Callable[["History"], Mapping[str, Any]]
-    ) -> tuple[bytes, Inputs]:
+    ) -> tuple[bytes, UnitInputs]:
         packed, inputs = self._pack(identity.day, fit)
         self._source.save_fit(identity, packed, inputs)
         return packed, inputs
 
-    def _pack(self, day: date, fit: Callable[["History"], Mapping[str, Any]]) -> tuple[bytes, Inputs]:
+    def _pack(self, day: date, fit: Callable[["History"], Mapping[str, Any]]) -> tuple[bytes, UnitInputs]:
         past = self._earlier(day)
         past.observed_weather = False
         past._needs = ()

@@ -8,7 +8,7 @@ from analytics.errors import UsageError
 from analytics.store import models
 from analytics.store.arrivals import arrived_between, read_intervals_at, standing_at
 from analytics.store.database import Connection
-from analytics.store.inputs import Inputs
+from analytics.store.inputs import UnitInputs
 from analytics.store.readings import Intervals
 from analytics.subjects import Subject
 
@@ -48,15 +48,15 @@ class PastSource(Source):
     def shared_fit(
         self,
         identity: models.Identity,
-        fit: Callable[[], tuple[bytes, Inputs]],
+        fit: Callable[[], tuple[bytes, UnitInputs]],
         *,
         stands: bool,
         refits: bool,
-    ) -> tuple[bytes, Inputs]:
+    ) -> tuple[bytes, UnitInputs]:
         return fit()
 
-    def load_fit(self, identity: models.Identity) -> tuple[bytes, Inputs] | None:
+    def load_fit(self, identity: models.Identity) -> tuple[bytes, UnitInputs] | None:
         return None
 
-    def save_fit(self, identity: models.Identity, packed: bytes, inputs: Inputs) -> None:
+    def save_fit(self, identity: models.Identity, packed: bytes, inputs: UnitInputs) -> None:
         return None

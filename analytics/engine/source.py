@@ -11,7 +11,7 @@ import numpy as np
 from analytics.readings import to_datetime64
 from analytics.store import models, shared_fits
 from analytics.store.database import Connection
-from analytics.store.inputs import Inputs, take_mark
+from analytics.store.inputs import UnitInputs, take_mark
 from analytics.store.readings import Intervals, read_intervals, read_many_intervals
 from analytics.store.subjects import find_subject, list_subjects
 from analytics.store.weather_forecasts import STANDING_NOW, read_as_forecast, read_coming
@@ -32,7 +32,7 @@ class _Cached(NamedTuple):
 class Fit(NamedTuple):
     key: tuple[Any, ...]
     model: Any
-    inputs: Inputs
+    inputs: UnitInputs
 
 
 class Source:
@@ -134,20 +134,20 @@ class Source:
         )
         return self._stretch((station.id, zone, days_ahead, clock), read, start, end)
 
-    def load_fit(self, identity: models.Identity) -> tuple[bytes, Inputs] | None:
+    def load_fit(self, identity: models.Identity) -> tuple[bytes, UnitInputs] | None:
         return models.load_model(self.connection, identity)
 
-    def save_fit(self, identity: models.Identity, packed: bytes, inputs: Inputs) -> None:
+    def save_fit(self, identity: models.Identity, packed: bytes, inputs: UnitInputs) -> None:
         models.save_model(self.connection, identity, packed, inputs, self.mark)
 
     def shared_fit(
         self,
         identity: models.Identity,
-        fit: Callable[[], tuple[bytes, Inputs]],
+        fit: Callable[[], tuple[bytes, UnitInputs]],
         *,
         stands: bool,
         refits: bool,
-    ) -> tuple[bytes, Inputs]:
+    ) -> tuple[bytes, UnitInputs]:
         return shared_fits.load_or_fit(
             self.connection, identity, fit, self.mark, stands=stands, refits=refits
         )

@@ -14,6 +14,7 @@ from analytics.engine.refits import refit_turn
 from analytics.engine.runner import Runner, Summary
 from analytics.engine.subject_settings import is_enabled
 from analytics.errors import UsageError
+from analytics.moved import old_names
 from analytics.registry import JOBS, JobEntry, stages
 from analytics.settings import Settings
 from analytics.store.database import Connection, Database
@@ -31,14 +32,14 @@ RETRY_FAILED = timedelta(days=3)
 
 
 @dataclass(frozen=True)
-class Night:
+class NightlyRun:
     """`day` is None for a manual run that names none: each subject's yesterday."""
 
     mode: Mode
     day: date | None
 
     @classmethod
-    def of_run(cls, run_type: str, partition: str | None, asked: str | None) -> "Night":
+    def of_run(cls, run_type: str, partition: str | None, asked: str | None) -> "NightlyRun":
         """From Airflow's run type and partition key, and the `day` parameter of a manual run."""
         if run_type in ("scheduled", "backfill") and partition:
             return cls("scheduled" if run_type == "scheduled" else "backfill", date.fromisoformat(partition))
@@ -52,12 +53,12 @@ class Night:
         """Around a month's end, monthly jobs are left to their own DAG. Later nights mend their results."""
         return self.mode == "scheduled" and self.day is not None and (self.day + DAY).day <= 2
 
-    def at_month_end(self, now: datetime, zone: str) -> "Night":
+    def at_month_end(self, now: datetime, zone: str) -> "NightlyRun":
         """The last day of this day's month; with no day, of the last month that has ended."""
         first_after = (
             self.day.replace(day=28) + 4 * DAY if self.day else last_ended_day(now, zone) + DAY
         ).replace(day=1)
-        return Night(self.mode, first_after - DAY)
+        return NightlyRun(self.mode, first_after - DAY)
 
 
 def due_at(day: date, settings: Settings) -> datetime:
@@ -127,7 +128,7 @@ def missed_days(
 
 
 def run_batch(
-    database: Database, settings: Settings, night: Night, jobs: Sequence[str], names: Sequence[str]
+    database: Database, settings: Settings, night: NightlyRun, jobs: Sequence[str], names: Sequence[str]
 ) -> Summary:
     """Run a night for some subjects, on one connection at a time."""
     runner = Runner(database, settings.subject_defaults, only_due=True)
@@ -167,3 +168,6 @@ def consecutive(days: Sequence[date]) -> Iterator[tuple[date, date]]:
     for _, run in groupby(enumerate(days), lambda item: item[1].toordinal() - item[0]):
         members = [day for _, day in run]
         yield members[0], members[-1]
+
+
+__getattr__ = old_names(__name__)

@@ -18,7 +18,7 @@ from analytics.errors import FileError, UsageError
 from analytics.files import written_whole
 from analytics.report import words
 from analytics.report.links import Links
-from analytics.report.night import Night
+from analytics.report.night import ReportedNight
 from analytics.report.parts import LEVELS, Chart, Finding, Section, Table
 from analytics.report.sections import (
     fleet,
@@ -84,7 +84,7 @@ def write_report(
         if group:
             subjects = _within(connection, group, shown, subjects)
         chosen = [subject.name for subject in subjects] if only or where or group else None
-        night = Night(connection, shown, chosen, {own.name: own for own in subjects})
+        night = ReportedNight(connection, shown, chosen, {own.name: own for own in subjects})
         sections = [section(night) for section in SECTIONS]
         sections.insert(0, fleet.fleet(night, sections))
     if day is None and shown < yesterday:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from analytics.moved import old_names
 from analytics.report.words import natural_order
 from analytics.store.report import NightReader, Row
 from analytics.subjects import Subject
@@ -15,7 +16,7 @@ MOST_LISTED = 10
 
 
 @dataclass(frozen=True)
-class Night(NightReader):
+class ReportedNight(NightReader):
     subjects: dict[str, Subject]
 
     @cached_property
@@ -64,3 +65,6 @@ def grouped(rows: Iterable[Row], column: str) -> defaultdict[Row, list[Row]]:
     for row in rows:
         groups[getattr(row, column)].append(row)
     return groups
+
+
+__getattr__ = old_names(__name__)

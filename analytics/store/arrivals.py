@@ -5,7 +5,7 @@ from datetime import datetime
 from psycopg import sql
 
 from analytics.store.database import Connection, fetch_value
-from analytics.store.inputs import Inputs
+from analytics.store.inputs import UnitInputs
 from analytics.store.readings import QUALITY_OR_EXCLUDED, Intervals, fetch_intervals
 
 
@@ -30,7 +30,7 @@ def read_intervals_at(
     return fetch_intervals(connection, rows, [series_id, series_id, start, end])
 
 
-def arrived_between(connection: Connection, inputs: Inputs, one: datetime, other: datetime) -> bool:
+def arrived_between(connection: Connection, inputs: UnitInputs, one: datetime, other: datetime) -> bool:
     """Whether a load that touched these inputs arrived between the two moments."""
     query = """
         SELECT EXISTS (

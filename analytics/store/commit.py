@@ -13,7 +13,7 @@ from psycopg.types.json import Jsonb
 
 from analytics.days import days_between
 from analytics.store.database import Connection
-from analytics.store.inputs import Inputs, Mark, results_fact, settings_fact, take_mark
+from analytics.store.inputs import Mark, UnitInputs, results_fact, settings_fact, take_mark
 from analytics.store.ledger import Status, lock_ledger
 
 Verdict = Literal["written", "outdated", "issued"]
@@ -44,7 +44,7 @@ class Entry:
     fingerprint: str = ""
     issued: bool = False
     replaces_issue: bool = False
-    inputs: Inputs = field(default_factory=Inputs)
+    inputs: UnitInputs = field(default_factory=UnitInputs)
     tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
     archived: Sequence[str] = ()
 

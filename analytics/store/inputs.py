@@ -76,7 +76,7 @@ class ResultsRead(NamedTuple):
 
 
 @dataclass
-class Inputs:
+class UnitInputs:
     """`spans` are by subject id. `results` come with the version that was seen."""
 
     spans: dict[int, tuple[datetime, datetime]] = field(default_factory=dict)
@@ -84,7 +84,7 @@ class Inputs:
     results: list[tuple[ResultsRead, Decimal | None]] = field(default_factory=list)
 
     @classmethod
-    def stored(cls, ids: Sequence[int], spans: Sequence[Any], facts: Iterable[int]) -> "Inputs":
+    def stored(cls, ids: Sequence[int], spans: Sequence[Any], facts: Iterable[int]) -> "UnitInputs":
         """The reverse of `parameters`."""
         return cls({own: (span.lower, span.upper) for own, span in zip(ids, spans, strict=True)}, set(facts))
 
@@ -92,7 +92,7 @@ class Inputs:
         low, high = self.spans.get(subject_id, (start, end))
         self.spans[subject_id] = min(low, start), max(high, end)
 
-    def extend(self, other: "Inputs") -> None:
+    def extend(self, other: "UnitInputs") -> None:
         for subject_id, span in other.spans.items():
             self.add_span(subject_id, *span)
         self.facts |= other.facts

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytics.store.database import Connection
-from analytics.store.inputs import Inputs, Mark
+from analytics.store.inputs import Mark, UnitInputs
 
 
 class Identity(NamedTuple):
@@ -46,7 +46,7 @@ def unpack(packed: bytes) -> dict[str, Any]:
     return state
 
 
-def load_model(connection: Connection, identity: Identity) -> tuple[bytes, Inputs] | None:
+def load_model(connection: Connection, identity: Identity) -> tuple[bytes, UnitInputs] | None:
     """The cached fit and what it read, unless that has changed since."""
     row = connection.execute(
         """
@@ -59,10 +59,12 @@ def load_model(connection: Connection, identity: Identity) -> tuple[bytes, Input
     ).fetchone()
     if row is None:
         return None
-    return row[0], Inputs.stored(*row[1:])
+    return row[0], UnitInputs.stored(*row[1:])
 
 
-def save_model(connection: Connection, identity: Identity, packed: bytes, inputs: Inputs, mark: Mark) -> None:
+def save_model(
+    connection: Connection, identity: Identity, packed: bytes, inputs: UnitInputs, mark: Mark
+) -> None:
     """Keep this fit, unless a later one is there: a backfill must not evict tonight's model."""
     connection.execute(
         """

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from analytics.store.database import Connection
-from analytics.store.inputs import Inputs, Mark, fit_fact, record_changes
+from analytics.store.inputs import Mark, UnitInputs, fit_fact, record_changes
 from analytics.store.models import Identity
 
 _OWN = "(scope_id, name, day, fingerprint) = (%(subject_id)s, %(name)s, %(day)s, %(fingerprint)s)"
@@ -12,17 +12,17 @@ _OWN = "(scope_id, name, day, fingerprint) = (%(subject_id)s, %(name)s, %(day)s,
 def load_or_fit(
     connection: Connection,
     identity: Identity,
-    fit: Callable[[], tuple[bytes, Inputs]],
+    fit: Callable[[], tuple[bytes, UnitInputs]],
     mark: Mark,
     *,
     stands: bool,
     refits: bool,
-) -> tuple[bytes, Inputs]:
+) -> tuple[bytes, UnitInputs]:
     """The packed fit, and what a unit that uses it depends on.
 
     A fit that `stands` outlives changes to its data, unless `refits` is set. Its users depend on the fit alone.
     """
-    own, standing = identity._asdict(), Inputs(facts={fit_fact(*identity)})
+    own, standing = identity._asdict(), UnitInputs(facts={fit_fact(*identity)})
     with connection.transaction():
         connection.execute("SELECT pg_advisory_xact_lock(%s)", [fit_fact(*identity)])
         query = f"""
@@ -34,7 +34,7 @@ def load_or_fit(
         if row := connection.execute(query, own, binary=True).fetchone():
             earlier, ids, spans, facts, is_old = row
             if not is_old or (stands and not refits):
-                return earlier, standing if stands else Inputs.stored(ids, spans, facts)
+                return earlier, standing if stands else UnitInputs.stored(ids, spans, facts)
         packed, inputs = fit()
         values = own | inputs.parameters() | mark._asdict() | {"packed": packed, "stands": stands}
         connection.execute(f"DELETE FROM shared_fits WHERE {_OWN}", own)

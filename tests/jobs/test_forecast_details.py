@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from analytics.errors import UsageError
-from analytics.report.night import Night
+from analytics.report.night import ReportedNight
 from analytics.report.sections.forecasts import forecasts
 from analytics.store.subjects import list_subjects
 from tests.simulated_weather import heated_load
@@ -71,7 +71,7 @@ def test_drivers_add_up_and_the_cold_adds_load(week):
 def test_the_report_draws_the_drivers_and_the_temperature(week):
     with week.database.connect() as connection:
         subjects = {subject.name: subject for subject in list_subjects(connection)}
-        (panel,) = forecasts(Night(connection, DAY, None, subjects)).panels
+        (panel,) = forecasts(ReportedNight(connection, DAY, None, subjects)).panels
     drivers, temperature = panel.blocks[-2:]
     assert {trace["name"] for trace in drivers.figure["data"]} == {
         "recent level",

@@ -6,7 +6,7 @@ import pytest
 
 from analytics.methods.grid import case as mp
 from analytics.report.dashboards.definitions import load_dashboards
-from analytics.report.night import Night
+from analytics.report.night import ReportedNight
 from analytics.report.sections.networks import networks
 from tests.grid_cases import add_network, ieee_fields
 from tests.site import simulated_load
@@ -25,7 +25,7 @@ def test_a_limit_that_only_the_p90_load_breaks_is_shown_with_its_place_time_and_
     site.run("pseudo-pmu", day=DAY)
 
     with site.database.connect() as connection:
-        section = networks(Night(connection, DAY, ["tight"], {}))
+        section = networks(ReportedNight(connection, DAY, ["tight"], {}))
     (finding,), (panel,) = section.findings, section.panels
     assert "under the p90 load" in finding.text
     assert f"{peaks['forecast_p90']:.4g} MVA against {rating:g} on branch 7: bus 8 to 2 at" in finding.text

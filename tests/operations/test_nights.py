@@ -6,7 +6,7 @@ import pytest
 from analytics.days import DAY, last_ended_day
 from analytics.engine.refits import refit_day
 from analytics.errors import UsageError
-from analytics.operations.nights import Night, batches, due_at, nightly_stages, run_batch
+from analytics.operations.nights import NightlyRun, batches, due_at, nightly_stages, run_batch
 from analytics.settings import Schedule, Settings
 from tests.site import simulated_load
 
@@ -21,34 +21,34 @@ def days_run(site, subject):
 
 def scheduled(site, day, *names, jobs=("quality",), **schedule):
     return run_batch(
-        site.database, Settings(schedule=Schedule(**schedule)), Night("scheduled", day), jobs, names
+        site.database, Settings(schedule=Schedule(**schedule)), NightlyRun("scheduled", day), jobs, names
     )
 
 
 @pytest.mark.parametrize(
     ("run_type", "partition", "asked", "expected"),
     [
-        ("scheduled", "2025-10-05", None, Night("scheduled", date(2025, 10, 5))),
-        ("backfill", "2025-10-05", None, Night("backfill", date(2025, 10, 5))),
-        ("manual", None, "2025-10-05", Night("manual", date(2025, 10, 5))),
-        ("manual", "2025-10-05", None, Night("manual", date(2025, 10, 5))),
-        ("manual", None, None, Night("manual", None)),
-        ("operator_triggered", None, "", Night("manual", None)),
+        ("scheduled", "2025-10-05", None, NightlyRun("scheduled", date(2025, 10, 5))),
+        ("backfill", "2025-10-05", None, NightlyRun("backfill", date(2025, 10, 5))),
+        ("manual", None, "2025-10-05", NightlyRun("manual", date(2025, 10, 5))),
+        ("manual", "2025-10-05", None, NightlyRun("manual", date(2025, 10, 5))),
+        ("manual", None, None, NightlyRun("manual", None)),
+        ("operator_triggered", None, "", NightlyRun("manual", None)),
     ],
 )
 def test_each_kind_of_run_knows_its_day(run_type, partition, asked, expected):
-    assert Night.of_run(run_type, partition, asked) == expected
+    assert NightlyRun.of_run(run_type, partition, asked) == expected
 
 
 def test_only_the_scheduled_nights_around_a_months_end_leave_the_outlook_out():
     days = [date(2025, 2, 27) + back * DAY for back in range(4)]
-    assert [Night("scheduled", day).is_outlooks_turn for day in days] == [False, True, True, False]
-    assert not Night("backfill", days[1]).is_outlooks_turn
+    assert [NightlyRun("scheduled", day).is_outlooks_turn for day in days] == [False, True, True, False]
+    assert not NightlyRun("backfill", days[1]).is_outlooks_turn
 
 
 def test_a_wrong_day_is_refused():
     with pytest.raises(UsageError, match="YYYY-MM-DD"):
-        Night.of_run("manual", None, "5 October")
+        NightlyRun.of_run("manual", None, "5 October")
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,10 @@ def test_a_wrong_day_is_refused():
     ],
 )
 def test_a_monthly_run_is_made_as_of_a_months_last_day(day, zone, expected):
-    assert str(Night("manual", day).at_month_end(datetime(2025, 3, 31, 12, tzinfo=UTC), zone).day) == expected
+    assert (
+        str(NightlyRun("manual", day).at_month_end(datetime(2025, 3, 31, 12, tzinfo=UTC), zone).day)
+        == expected
+    )
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,15 @@ from analytics.ingest.series.raw import RawSeries
 from analytics.ingest.tables.cells import words_of
 from analytics.store.series import StoredSeries
 from analytics.subjects import POWER_KINDS, SERIES_KINDS
-from analytics.units import CELSIUS, Unit, any_unit, known_unit, may_be_rating, parse_unit, without_unit
+from analytics.units import (
+    CELSIUS,
+    UnitOfMeasure,
+    any_unit,
+    known_unit,
+    may_be_rating,
+    parse_unit,
+    without_unit,
+)
 
 _KIND_WORDS = {
     "weather": "pressure clouds cloud rain prcp precipitation snow snowdepth snwd dew dewpoint winddeg direction",
@@ -45,8 +53,8 @@ class Meaning:
     """`unit` is the file's, and `stored` the series'. `is_assumed` if nothing stated the unit."""
 
     kind: str
-    unit: Unit | None
-    stored: Unit | None
+    unit: UnitOfMeasure | None
+    stored: UnitOfMeasure | None
     is_assumed: bool = False
 
 
@@ -112,7 +120,7 @@ def kind_in(heading: str) -> str | None:
     return next((kind for kind, signs in _KIND_WORDS.items() if words.intersection(signs.split())), None)
 
 
-def _evident_kind(raw: RawSeries, unit: Unit | None) -> str | None:
+def _evident_kind(raw: RawSeries, unit: UnitOfMeasure | None) -> str | None:
     quantity = unit.quantity if unit and known_unit(unit.name) else None
     if quantity and quantity.startswith("price"):
         return "price"
@@ -130,14 +138,14 @@ def _flow(*texts: str) -> str | None:
     return next((kind for kind, signs in _FLOWS.items() for text in plain if re.search(signs, text)), None)
 
 
-def suits(unit: Unit, kind: str) -> bool:
+def suits(unit: UnitOfMeasure, kind: str) -> bool:
     if kind in POWER_KINDS:
         return unit.quantity != "temperature" and not unit.quantity.startswith("price")
     are_both_open = unit.quantity not in ("W", "temperature") and kind not in ("temperature", "price")
     return unit.quantity.startswith(kind) or are_both_open
 
 
-def _temperature_unit(values: Floats) -> Unit:
+def _temperature_unit(values: Floats) -> UnitOfMeasure:
     warm = 0 if np.isnan(values).all() else np.nanquantile(values, 0.99)
     return any_unit("K" if warm > 200 else "°F" if warm > _HOTTEST_CELSIUS else CELSIUS)
 

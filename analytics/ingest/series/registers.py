@@ -8,7 +8,7 @@ from analytics.ingest.series.placement import Placed
 from analytics.ingest.series.raw import RawSeries, Refusal, written
 from analytics.ingest.tables.cells import words_of
 from analytics.store.readings import Intervals
-from analytics.units import Unit
+from analytics.units import UnitOfMeasure
 
 _SURE_WORDS = {"cumulative", "cum", "register", "zählerstand", "counter", "odometer", "accumulated"}
 _POSSIBLE_WORDS = {"reading", "read", "total", "index"}
@@ -19,7 +19,7 @@ Ends = list[list[float]]
 """The earliest and latest register readings so far, as [time, total]. They join one file to the next."""
 
 
-def is_register(raw: RawSeries, unit: Unit | None, usual: bool, is_new: bool) -> bool:
+def is_register(raw: RawSeries, unit: UnitOfMeasure | None, usual: bool, is_new: bool) -> bool:
     """Whether the values are a running total: the heading says so, or they are energy that never falls."""
     if raw.cumulative is not None:
         return raw.cumulative

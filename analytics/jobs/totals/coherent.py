@@ -16,7 +16,7 @@ from analytics.engine.history import History
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import JobSettings
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.totals.members import Members, MeterDay, grid_of
+from analytics.jobs.totals.members import MeterDay, MeterForecasts, grid_of
 from analytics.methods.totals.combination import PAST_NIGHTS, Combined, Pair, combine
 from analytics.methods.totals.grids import regrid, rows_by_grid
 from analytics.methods.totals.hierarchy import adjustments
@@ -40,7 +40,7 @@ def run(unit: Unit, history: History, settings: JobSettings) -> Result:
         aims[aim.direct.days_ahead].append(aim)
     if not aims:
         raise NotEnoughDataError(f"no group has a forecast as of {unit.day}; run the job forecast")
-    members, result = Members(history, groups), Result()
+    members, result = MeterForecasts(history, groups), Result()
     for days_ahead, own in sorted(aims.items()):
         _reconcile(result, members, members.day(days_ahead), own)
     return result
@@ -82,7 +82,7 @@ def _actual(readings: Readings | None, forecast: StoredForecast) -> Floats:
     return np.full(len(forecast.value), np.nan)
 
 
-def _reconcile(result: Result, members: Members, meters: MeterDay, aims: Sequence[Aim]) -> None:
+def _reconcile(result: Result, members: MeterForecasts, meters: MeterDay, aims: Sequence[Aim]) -> None:
     places = {group: place for place, group in enumerate(members.groups)}
     day = aims[0].direct.as_of + DAY * aims[0].direct.days_ahead
     summing = members.summing(day)[[places[aim.direct.subject_id] for aim in aims]]

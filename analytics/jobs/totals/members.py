@@ -43,7 +43,7 @@ class MeterDay(NamedTuple):
         return table
 
 
-class Members:
+class MeterForecasts:
     """`groups` are the ids of those asked for, then of the other groups within them."""
 
     def __init__(self, history: History, groups: Sequence[Subject]) -> None:

@@ -7,7 +7,7 @@ from analytics.engine.history import History
 from analytics.engine.job import Job, Result, Unit
 from analytics.engine.options import JobSettings
 from analytics.errors import NotEnoughDataError
-from analytics.jobs.totals.members import SETTLING_DAYS, Members, grid_of
+from analytics.jobs.totals.members import SETTLING_DAYS, MeterForecasts, grid_of
 from analytics.store.forecasts import read_forecasts
 
 MOST_LACKING = 0.2
@@ -20,7 +20,7 @@ def run(unit: Unit, history: History, settings: JobSettings) -> Result:
     own = history.results_of(read_forecasts, [unit.subject.id])
     if not own:
         raise NotEnoughDataError(f"it has no forecast as of {unit.day}; run the job forecast")
-    members, result = Members(history, [unit.subject]), Result()
+    members, result = MeterForecasts(history, [unit.subject]), Result()
     settled = members.summing(unit.day - DAY * (SETTLING_DAYS - 1))[[0]].toarray()[0]
     for direct in own:
         meters = members.day(direct.days_ahead)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from analytics.report.figures import BLUE, axis, band, clock, figure, line
-from analytics.report.night import Night, grouped
+from analytics.report.night import ReportedNight, grouped
 from analytics.report.parts import Block, Chart, Section, Table, in_rows
 from analytics.report.sections.forecasts import interval_table
 from analytics.report.words import amount, listed, short_day
 from analytics.store.report import Row
 
 
-def fleet(night: Night, others: list[Section]) -> Section:
+def fleet(night: ReportedNight, others: list[Section]) -> Section:
     section = Section("fleet", "Fleet", "No series has a forecast, a case or a silence.", headline="")
     by_key = {other.key: other for other in others}
 

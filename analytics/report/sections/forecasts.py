@@ -19,7 +19,7 @@ from analytics.report.figures import (
     line,
     numbers,
 )
-from analytics.report.night import MOST_LISTED, MOST_SERIES, Night, grouped, shown_of
+from analytics.report.night import MOST_LISTED, MOST_SERIES, ReportedNight, grouped, shown_of
 from analytics.report.parts import Block, Chart, Finding, Panel, Section, Table
 from analytics.report.words import amount, count, day_name, natural_order, number, short_day, zone_name
 from analytics.store.report import Row
@@ -28,7 +28,7 @@ MISSED_COVERAGE_PCT, MISSED_SMAPE_PCT = 25, 15
 DRIVER_COLOURS = {"calendar": BLUE, "temperature": RED, "other weather": AMBER, "rest": GREY}
 
 
-def forecasts(night: Night) -> Section:
+def forecasts(night: ReportedNight) -> Section:
     section = Section("forecasts", "Forecasts", "No forecast was made for this night.")
     names = night.finished("forecast")
     scored = night.rows("closest_forecasts")
@@ -65,7 +65,7 @@ def _miss(row: Row) -> str:
     )
 
 
-def _summary(night: Night, section: Section) -> Table:
+def _summary(night: ReportedNight, section: Section) -> Table:
     columns = (
         "Series",
         "Model",
@@ -100,7 +100,7 @@ def _summary(night: Night, section: Section) -> Table:
     return Table(f"Forecasts for {day_name(night.day + DAY)}", columns, rows, note, links=links)
 
 
-def _panel(night: Night, name: str, issued: list[Row]) -> Panel:
+def _panel(night: ReportedNight, name: str, issued: list[Row]) -> Panel:
     tomorrow = [row for row in issued if row.days_ahead == issued[0].days_ahead]
     peak = max(tomorrow, key=lambda row: row.value)
     accuracy = grouped(night.rows("accuracy", name=name), "model")
@@ -128,7 +128,7 @@ def interval_table(name: str, rows: list[Row]) -> Table:
     return Table(name, columns, cells)
 
 
-def _outlook(night: Night, name: str, issued: list[Row], *, span: int) -> Chart:
+def _outlook(night: ReportedNight, name: str, issued: list[Row], *, span: int) -> Chart:
     subject, first = night.subjects[name], issued[0]
     start, end = (day_end(day, subject.timezone) for day in (night.day - 3 * DAY, night.day))
     past = night.rows("past_forecasts", name=name, model=first.model)
@@ -165,7 +165,7 @@ def _outlook(night: Night, name: str, issued: list[Row], *, span: int) -> Chart:
     )
 
 
-def _reasons(night: Night, name: str, model: str, unit: str | None) -> list[Block]:
+def _reasons(night: ReportedNight, name: str, model: str, unit: str | None) -> list[Block]:
     """The drivers, and beside them the temperature that the same model took."""
     parts = night.rows("forecast_drivers", name=name, model=model)
     model = parts[0].model if parts else model

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from analytics.report.figures import AMBER, GREEN, GREY, RED, axis, figure
-from analytics.report.night import Night, grouped
+from analytics.report.night import ReportedNight, grouped
 from analytics.report.parts import Chart, Finding, Section, Table
 from analytics.report.words import count, day_name, natural_order
 from analytics.store.report import Row
@@ -12,7 +12,7 @@ STATUS_COLOURS = {"ok": GREEN, "skipped": GREY, "stale": AMBER, "failed": RED}
 POOR_COMPLETENESS_PCT = 90
 
 
-def quality(night: Night) -> Section:
+def quality(night: ReportedNight) -> Section:
     section = Section("quality", "Data quality", "Data quality was not assessed for this night.")
     series, pmus = night.rows("series_quality"), night.rows("pmu_quality")
     if not all(night.is_group(row.series) for row in series):
@@ -81,7 +81,7 @@ def _faults(row: Row) -> str:
     return ", ".join(faults + ["its level stepped in the last week"] * row.level_shift)
 
 
-def jobs(night: Night) -> Section:
+def jobs(night: ReportedNight) -> Section:
     section = Section("jobs", "Job health", "No job has run in the two weeks up to this night.")
     needing_work = night.rows("runs_needing_work")
     section.findings = _job_findings(night, needing_work)
@@ -107,7 +107,7 @@ def jobs(night: Night) -> Section:
     return section
 
 
-def _job_findings(night: Night, needing_work: list[Row]) -> list[Finding]:
+def _job_findings(night: ReportedNight, needing_work: list[Row]) -> list[Finding]:
     findings = []
     by_status = grouped(needing_work, "status")
     for job, (latest, *others) in grouped(by_status["failed"], "job").items():

@@ -1,7 +1,7 @@
 """The meters to visit, each with one chart, and the fleet's segments."""
 
 from analytics.report.figures import BLUE, GREY, PALETTE, RED, axis, figure, hours_axis, line
-from analytics.report.night import Night, grouped, shown_of
+from analytics.report.night import ReportedNight, grouped, shown_of
 from analytics.report.parts import Block, Chart, Finding, Panel, Section, Table
 from analytics.report.words import amount, count, day_name, spaced
 from analytics.store.report import Row
@@ -12,7 +12,7 @@ MOST_PEER_GROUPS = 10
 BROKEN = ("dead", "stuck", "silent")
 
 
-def inspection(night: Night) -> Section:
+def inspection(night: ReportedNight) -> Section:
     section = Section("inspection", "Inspection list", "The changes job did not run for this night.")
     if not (checked := night.finished("changes")):
         return section
@@ -95,7 +95,7 @@ def _panel(row: Row, days: list[Row], hours: list[Row]) -> Panel:
     return Panel(row.series, facts, [Chart(f"{row.series}: mean load of each day", drawing, note)])
 
 
-def segments(night: Night) -> Section:
+def segments(night: ReportedNight) -> Section:
     section = Section(
         "segments", "Segments", "Segments are made on Sundays. None were in this week.", headline=""
     )

@@ -1,7 +1,7 @@
 """Whether tomorrow's load is safe, with each network's PMUs, voltages and violations."""
 
 from analytics.days import DAY
-from analytics.report.night import MOST_NETWORKS, Night, grouped, shown_of
+from analytics.report.night import MOST_NETWORKS, ReportedNight, grouped, shown_of
 from analytics.report.parts import LEVELS, Block, Finding, Panel, Section, Table
 from analytics.report.sections.network_charts import diagram, voltage_ranges
 from analytics.report.words import amount, count, day_name, listed, short_day
@@ -18,7 +18,7 @@ RATINGS = {"A": "normal", "B": "long-term emergency", "C": "short-term emergency
 MOST_DRAWN_BUSES = 2000
 
 
-def networks(night: Night) -> Section:
+def networks(night: ReportedNight) -> Section:
     section = Section("networks", "Networks", "No network was studied for this night.")
     studies = grouped(night.rows("security"), "network")
     if not studies:
@@ -44,7 +44,7 @@ def networks(night: Night) -> Section:
     return section
 
 
-def _finding(night: Night, row: Row) -> Finding | None:
+def _finding(night: ReportedNight, row: Row) -> Finding | None:
     under = f"under the {SCENARIOS[row.scenario]} of {short_day(row.local_date)}"
     kinds = [
         kind for kind in ("voltage", "thermal", "reactive", "active") if getattr(row, f"{kind}_violations")
@@ -78,7 +78,7 @@ def _value(row: Row) -> str:
     return f"{row.value:.{digits}g}"
 
 
-def _panel(night: Night, shown: Row, verdicts: list[Row], scales: list[Row]) -> Panel:
+def _panel(night: ReportedNight, shown: Row, verdicts: list[Row], scales: list[Row]) -> Panel:
     name = shown.network
     study = {"name": name, "scenario": shown.scenario}
     buses, violations = night.rows("buses", name=name), night.rows("violations", **study)

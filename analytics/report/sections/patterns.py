@@ -18,7 +18,7 @@ from analytics.report.figures import (
     hours_axis,
     line,
 )
-from analytics.report.night import MOST_SERIES, Night, grouped, shown_of
+from analytics.report.night import MOST_SERIES, ReportedNight, grouped, shown_of
 from analytics.report.parts import Block, Chart, Finding, Level, Panel, Section, Table, in_rows
 from analytics.report.words import amount, count, day_name, spaced
 from analytics.store.report import Row
@@ -29,7 +29,7 @@ FAULTS = ("near_zero", "flat_line", "spike", "shifted_hours")
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
-def irregular(night: Night) -> Section:
+def irregular(night: ReportedNight) -> Section:
     section = Section("irregular", "Irregular days", "Load patterns did not run for this night.")
     if not night.fleet:
         return section
@@ -97,7 +97,7 @@ def _is_part_of(row: Row, kind: str | None) -> bool:
     return kind is not None and (own_kind in (kind, None) or (kind, row.cause) == ("new_solar", "near_zero"))
 
 
-def _drawn(night: Night) -> list[str]:
+def _drawn(night: ReportedNight) -> list[str]:
     first = [row.series for row in night.fleet if row.is_irregular]
     return night.choose([row.series for row in night.fleet], MOST_SERIES, first=first)
 
@@ -126,7 +126,7 @@ def _explanation(row: Row) -> str:
     return words.get(row.explanation, "")
 
 
-def _day_chart(night: Night, day: Row, title: str, explanation: str = "") -> Chart:
+def _day_chart(night: ReportedNight, day: Row, title: str, explanation: str = "") -> Chart:
     points = night.rows("irregular_profile", name=day.series, shown=day.day)
     hours = [round(point.hour_of_day, 3) for point in points]
     usual = night.rows("usual_profile", name=day.series, shown=day.day)
@@ -142,7 +142,7 @@ def _day_chart(night: Night, day: Row, title: str, explanation: str = "") -> Cha
     return Chart(title, figure(traces, height=220, xaxis=hours_axis(), yaxis=yaxis), note)
 
 
-def patterns(night: Night) -> Section:
+def patterns(night: ReportedNight) -> Section:
     section = Section("patterns", "Load patterns", "Load patterns did not run for this night.", headline="")
     names = _drawn(night)
     section.note = shown_of(len(names), len(night.fleet))
@@ -175,7 +175,7 @@ def _colour(cluster: int) -> str:
     return PALETTE[(cluster - 1) % len(PALETTE)]
 
 
-def _profiles(night: Night, name: str, clusters: dict[int, list[Row]], members: list[Row]) -> Chart:
+def _profiles(night: ReportedNight, name: str, clusters: dict[int, list[Row]], members: list[Row]) -> Chart:
     sizes = Counter(day.cluster for day in members)
     traces: list[Trace] = []
     for cluster, points in clusters.items():

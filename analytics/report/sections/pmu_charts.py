@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from analytics.report.figures import GREY, GRID, PALETTE, Trace, axis, clock, faded, figure, line, numbers
-from analytics.report.night import Night, grouped
+from analytics.report.night import ReportedNight, grouped
 from analytics.report.parts import Chart
 from analytics.report.words import duration, spaced, zone_name
 from analytics.store.report import Row
@@ -29,7 +29,7 @@ def extreme(event: Row) -> str:
 
 
 def tier_timeline(
-    night: Night, name: str, tiers: dict[str, list[Row]], window: timedelta, *, span: int
+    night: ReportedNight, name: str, tiers: dict[str, list[Row]], window: timedelta, *, span: int
 ) -> Chart:
     traces, axes, height = [], {}, 1 / len(tiers)
     for place, (quantity, rows) in enumerate(sorted(tiers.items(), reverse=True)):
@@ -61,7 +61,7 @@ def tier_timeline(
 
 
 def phasor_plot(
-    night: Night, name: str, signals: list[Row], tiers: list[Row], window: timedelta
+    night: ReportedNight, name: str, signals: list[Row], tiers: list[Row], window: timedelta
 ) -> Chart | None:
     """Frames from every tier of the signal that reaches the most tiers, and among those the widest range."""
     candidates = [rows for signal, rows in grouped(tiers, "signal").items() if _angle_of(signal, signals)]
@@ -109,7 +109,7 @@ def phasor_plot(
 
 
 def _tier_frames(
-    night: Night, rows: list[Row], window: timedelta, **signals: str | None
+    night: ReportedNight, rows: list[Row], window: timedelta, **signals: str | None
 ) -> dict[str, list[Row]]:
     """Reads only a few windows: those with the day's extremes, then any that add a tier."""
     windows = grouped(rows, "window_start")
@@ -138,7 +138,7 @@ def _angle_of(signal: str, signals: list[Row]) -> str | None:
     return dict(zip(magnitudes, angles, strict=False)).get(signal)
 
 
-def event_trace(night: Night, event: Row, signals: list[Row]) -> Chart | None:
+def event_trace(night: ReportedNight, event: Row, signals: list[Row]) -> Chart | None:
     """None where retention has dropped the samples."""
     margin = timedelta(seconds=max(0.5, event.seconds / 4))
     start = max(event.start_time - margin, event.extreme_time - LONGEST_TRACE / 2)

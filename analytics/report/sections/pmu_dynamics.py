@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from analytics.report.figures import AMBER, BLUE, GREEN, GREY, RED, axis, figure, line, numbers, plain
-from analytics.report.night import Night
+from analytics.report.night import ReportedNight
 from analytics.report.parts import Block, Chart, Finding, Section, Table, in_rows
 from analytics.report.words import amount, count, duration
 from analytics.store.report import Row
@@ -15,7 +15,7 @@ LARGE_STEP_HZ = 0.1
 HIGHEST_MODE_HZ = 2
 
 
-def dynamics(night: Night) -> Section:
+def dynamics(night: ReportedNight) -> Section:
     section = Section("dynamics", "Dynamics", "No PMU was searched for oscillations on this night.")
     if not night.finished("pmu-dynamics"):
         return section
@@ -102,7 +102,7 @@ def _oscillation_row(found: Row) -> tuple[object, ...]:
     )
 
 
-def _oscillation_charts(night: Night, found: Row) -> list[Block]:
+def _oscillation_charts(night: ReportedNight, found: Row) -> list[Block]:
     key = {"id": found.oscillation_id, "name": found.pmu}
     points, spectrum = night.rows("oscillation_trace", **key), night.rows("oscillation_spectrum", **key)
     times = [point.local_time.isoformat(" ", "milliseconds") for point in points]
@@ -183,7 +183,7 @@ def _step_row(step: Row) -> tuple[object, ...]:
     )
 
 
-def _step_chart(night: Night, step: Row) -> Chart:
+def _step_chart(night: ReportedNight, step: Row) -> Chart:
     points = night.rows("frequency_event_trace", name=step.pmu, start=step.start_time)
     seconds = numbers(point.seconds for point in points)
     traces = [line(step.signal, seconds, (point.frequency_hz for point in points), BLUE, width=1.5)]

@@ -3,7 +3,7 @@
 from datetime import timedelta
 from itertools import pairwise
 
-from analytics.report.night import MOST_PMUS, Night, grouped, shown_of
+from analytics.report.night import MOST_PMUS, ReportedNight, grouped, shown_of
 from analytics.report.parts import Block, Finding, Level, Panel, Section, Table, in_rows
 from analytics.report.sections.pmu_charts import event_title, event_trace, extreme, phasor_plot, tier_timeline
 from analytics.report.words import count, duration, spaced
@@ -14,7 +14,7 @@ MOST_TRACES = 3
 DEFAULT_WINDOW = timedelta(minutes=15)
 
 
-def pmus(night: Night) -> Section:
+def pmus(night: ReportedNight) -> Section:
     section = Section("pmus", "PMUs", "No PMU has results for this night.")
     names = night.finished("pmu-clusters")
     if not names:
@@ -52,7 +52,7 @@ def _event_row(event: Row) -> tuple[object, ...]:
     return event.pmu, event.signal, *when, spaced(event.kind), event.severity, extreme(event)
 
 
-def _panel(night: Night, name: str, events: list[Row]) -> Panel:
+def _panel(night: ReportedNight, name: str, events: list[Row]) -> Panel:
     signals = night.rows("pmu_signals", name=name)
     tiers = grouped(night.rows("pmu_tiers", name=name), "quantity")
     starts = sorted({row.window_start for rows in tiers.values() for row in rows})

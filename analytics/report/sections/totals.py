@@ -2,7 +2,7 @@
 
 from analytics.days import DAY
 from analytics.report.figures import BLUE, RED, axis, band, clock, figure, line
-from analytics.report.night import MOST_SERIES, Night, grouped, shown_of
+from analytics.report.night import MOST_SERIES, ReportedNight, grouped, shown_of
 from analytics.report.parts import Chart, Finding, Panel, Section, Table
 from analytics.report.sections.forecasts import interval_table
 from analytics.report.words import amount, count, number, short_day, zone_name
@@ -11,7 +11,7 @@ from analytics.store.report import Row
 MOST_GROUPS = 10
 
 
-def totals(night: Night) -> Section:
+def totals(night: ReportedNight) -> Section:
     section = Section(
         "totals", "Totals and overloads", "No group or rated series has a forecast for this night."
     )
@@ -39,7 +39,7 @@ def totals(night: Night) -> Section:
     return section
 
 
-def _tile(night: Night, rated: list[str], likely: set[str]) -> tuple[str, str]:
+def _tile(night: ReportedNight, rated: list[str], likely: set[str]) -> tuple[str, str]:
     """Meters and groups are counted apart."""
     meters, groups = ({name for name in rated if night.is_group(name) == own} for own in (False, True))
     first, noun = (meters, "rated meter") if meters else (groups, "rated group")
@@ -73,7 +73,7 @@ def _table(rows: list[Row]) -> Table:
     return Table("Overloads with a chance of 10 % or more", columns, cells)
 
 
-def _panel(night: Night, name: str, rows: list[Row], overloads: list[Row]) -> Panel:
+def _panel(night: ReportedNight, name: str, rows: list[Row], overloads: list[Row]) -> Panel:
     peak = max((row for row in rows if row.days_ahead == 1), key=lambda row: abs(row.value))
     facts = {
         f"Peak on {short_day(peak.local_date)}, at {peak.local_time:%H:%M}": amount(peak.value, peak.unit),
