@@ -177,7 +177,7 @@ def test_groups_pmus_and_networks_can_be_removed_too(fleet):
         upkeep.remove(fleet.database, name)
     tables = fleet.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'gridnight'")
     left = {name for (name,) in tables if fleet.rows(f"SELECT 1 FROM {name} LIMIT 1")}
-    assert left == {"alembic_version", "applied_sql", "ledger_clock", "changed_facts"}
+    assert left == {"alembic_version", "applied_sql", "ledger_clock", "changed_facts", "kind_changes"}
 
 
 def test_an_excluded_period_stays_but_is_neither_learnt_nor_scored(fleet, new_site):
