@@ -36,8 +36,9 @@ LUCKY_DAYS = 3
 SHARP_HOURS = 1.5
 SHARP_PENALTY = 0.1
 DRIFT_DAYS = 14
-DRIFT_SHARE = 0.25
-MOST_DRIFT_SHARE = 0.6
+DRIFT_SHARES = (0.4, 0.15)
+"""For the first day ahead, and for later ones."""
+MOST_DRIFT_SHARE = 0.7
 DRIFT_MEMORY = 0.8
 TRIAL_OPTIMISM = (1.06, 1.14)
 """How much larger real errors are than those of a day left out, whose neighbours stay in; by days ahead."""
@@ -69,7 +70,9 @@ def fit(inputs: Inputs) -> Fit:
         )
         penalties = stages["penalties"]
         state |= nest(ahead, stages)
-        share = _drift_share(errors, _drifts(errors, inputs.lead(ahead))[: len(rows)])
+        share = _drift_share(
+            errors, _drifts(errors, inputs.lead(ahead))[: len(rows)], DRIFT_SHARES[min(ahead, 2) - 1]
+        )
         first = len(rows) - len(staleness)
         errors = np.vstack([TRIAL_OPTIMISM[min(ahead, 2) - 1] * errors[:first], errors[first:] + staleness])
         errors -= share * _drifts(errors, inputs.lead(ahead))[: len(rows)]
@@ -124,11 +127,11 @@ def _drifts(errors: Floats, lead: int) -> Floats:
     return drifts
 
 
-def _drift_share(errors: Floats, drifts: Floats) -> float:
-    """How far errors have followed those before them, and `DRIFT_SHARE` more, since a fit knows its own days best."""
+def _drift_share(errors: Floats, drifts: Floats, more: float) -> float:
+    """How far errors have followed those before them, and some `more`, since a fit knows its own days best."""
     weighted = drifts * robust_weights(errors, 1.0)
     slope = np.sum(weighted * errors) / (np.sum(weighted * drifts) + 1e-12)
-    return float(np.clip(DRIFT_SHARE + slope, 0, MOST_DRIFT_SHARE))
+    return float(np.clip(more + slope, 0, MOST_DRIFT_SHARE))
 
 
 def _worth_learning(inputs: Inputs, rows: Ints) -> Ints:

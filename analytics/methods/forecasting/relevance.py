@@ -27,7 +27,7 @@ RARE_DOUBT = 6.0
 RARE_DAYS = 15
 """A term that applies to so few days, as a holiday's does, cannot show its own worth."""
 HUBER_WIDTH = 1.0
-REACH = 0.6
+REACH = 0.5
 """In parts: how far around its own time of day a regression serves."""
 PILOT_STEP = 3
 """The penalties are learnt from every third part."""
