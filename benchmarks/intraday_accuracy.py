@@ -1,6 +1,6 @@
 """Replay a test year with the intraday job, and read its errors from the views; then time a live step.
 
-GRIDNIGHT_TEST_DATA=FOLDER python -m benchmarks.intraday_accuracy [--models A,B] [--hours H] [CASE...]
+GRIDNIGHT_TEST_DATA=FOLDER python -m benchmarks.intraday_accuracy [--models A,B] [--hours H] [--weather] [CASE...]
 """
 
 import argparse
@@ -50,6 +50,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=list(CASES))
     parser.add_argument("--models", default="")
     parser.add_argument("--hours", default="")
+    parser.add_argument("--weather", action="store_true", help="give nsw its observed temperature")
     asked = parser.parse_args()
     print("| Series | Model | MAPE | MAE | MAE, % of capacity |")
     with scratch_server() as scratch:
@@ -63,7 +64,7 @@ def main() -> None:
                 f"intraday.hours={asked.hours}",
                 f"calendar={calendar}",
             )
-            if name == "nsw":
+            if asked.weather and name == "nsw":
                 site.add_series("air", real_data.nsw()[1], kind="temperature")
                 site.set(name, "weather=air")
             site.set(name, "intraday.enabled=true", *settings)
