@@ -34,9 +34,11 @@ def test_the_tutorial(site):
 
     assert done.returncode == 0, done.stderr
     assert re.search(r"2026-03-10 .*near zero for 7 h", done.stdout)
+    for shown in blocks("tutorial.md", "output"):
+        assert shown in done.stdout
     assert len(pd.read_csv(site.home / "forecast.csv").dropna()) == 48
     assert "feeder" in (site.home / "morning.html").read_text()
-    assert len(list(site.home.glob("dashboards/*.json"))) == 5
+    assert len(list(site.home.glob("dashboards/*.json"))) == 6
 
 
 def test_the_example_of_writing_by_sql(site):
