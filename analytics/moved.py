@@ -49,8 +49,9 @@ class MovedModules(MetaPathFinder, Loader):
             vars(module).update({name: resolve_name(new) for name, new in place.items()})
 
 
-# By module, the old name of each class that was renamed.
+# By module, the old name of each class or function that was renamed.
 RENAMED = {
+    "analytics.methods.forecasting.blend_weather": {"felt": "smoothed"},
     "analytics.operations.nights": {"Night": "NightlyRun"},
     "analytics.report.night": {"Night": "Night"},
     "analytics.units": {"Unit": "UnitOfMeasure"},

@@ -46,7 +46,8 @@ check() {
     gridnight airflow dags trigger gridnight_nightly --run-id check --conf '{"day": "2008-06-01"}' >/dev/null
     wait_until run_has_ended
     test "$(state_of_run)" = success
-    test "$(answer "SELECT count(DISTINCT series) FROM bi.forecasts WHERE as_of = '2008-06-01'")" = 20
+    test "$(answer "SELECT count(DISTINCT series) FROM bi.forecasts WHERE as_of = '2008-06-01'")" = 22
+    venv/bin/python -c 'import gridnight; assert len(gridnight.connect().sql("TABLE bi.series"))'
 
     stop_site
     rm -rf venv home dashboards gridnight-report.html scheduler.txt

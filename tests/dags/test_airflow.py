@@ -13,6 +13,7 @@ from psycopg.conninfo import conninfo_to_dict
 from pypower.case9 import case9
 
 from analytics.days import DAY, day_start, last_ended_day
+from analytics.fleet.groups import Members, define_group
 from analytics.ingest.network.load import load_network
 from analytics.operations.supervisor import forget_runs
 from tests.operating import (
@@ -66,7 +67,7 @@ def configure(site, webhook, nightly_at="00:00"):
 
 
 def filled(site, webhook):
-    """Two loads, a PMU and a network, around a clock change and up to last night."""
+    """Two loads, their sum, a PMU and a network, around a clock change and up to last night."""
     configure(site, webhook)
     for seed, name in enumerate(("east", "north")):
         for last in (CLOCK_CHANGE + DAY, YESTERDAY):
@@ -75,6 +76,11 @@ def filled(site, webhook):
         load(site, simulated(20, start=day_start(day, ZONE) + timedelta(hours=1)), "bus", tz=ZONE)
     load_network(site.database, "grid", case9(), source="PYPOWER case9")
     site.set("grid", "load=east")
+    define_group(site.database, "pair", Members(["east", "north"]))
+    site.set(
+        "pair",
+        *(f"{job}.enabled=false" for job in ("patterns", "anomalies", "changes", "segments", "outlook")),
+    )
     return site
 
 
@@ -112,7 +118,7 @@ def test_a_really_scheduled_run_fills_the_views_as_the_command_line_does(airflow
     assert (day, state) == (str(YESTERDAY), "success"), airflow.tasks(run)
     last_night = f"as_of = '{YESTERDAY}'"
     assert results(airflow.site, last_night) == results(by_hand, last_night)
-    for view in ("forecasts", "load_clusters", "pmu_clusters", "pseudo_pmu_voltages"):
+    for view in ("forecasts", "coherent_forecasts", "load_clusters", "pmu_clusters", "pseudo_pmu_voltages"):
         assert airflow.site.value(f"SELECT count(*) FROM bi.{view} WHERE {last_night}") > 0
     order = [name for name in airflow.tasks(run).task_id.unique() if not name.startswith("plan")]
     assert order == [
@@ -129,7 +135,7 @@ def test_a_really_scheduled_run_fills_the_views_as_the_command_line_does(airflow
         SELECT DISTINCT ON (subject) job FROM bi.job_runs WHERE day = %s AND subject_kind = 'series'
         ORDER BY subject, started_at
     """
-    assert airflow.site.rows(first_jobs, YESTERDAY) == [("quality",)] * 2
+    assert airflow.site.rows(first_jobs, YESTERDAY) == [("quality",)] * 3
     assert "Normal days" in (airflow.site.home / "reports" / f"{YESTERDAY}.html").read_text()
 
 

@@ -44,6 +44,11 @@ def fill(site):
     site.set(
         "simulated_load", "weather=auto", "calendar=NO", "wavelets.enabled=true", "intraday.enabled=true"
     )
+    (site.home / "register.csv").write_text("series,feeder,rating\nsimulated_load,A,1200\n")
+    site.cli("ingest", "register", "register.csv")
+    site.cli("group", "feeder", "--by", "feeder")
+    site.cli("exclude", "simulated_load", "--from", "2024-02-10", "--to", "2024-02-10", "--reason", "outage")
+    site.set("simulated_load", "forecast.quantiles=0.05,0.95", "forecast.update_at=08:00")
     site.set("case9", "load=simulated_load", "grid.contingencies=true")
     site.run(day=NIGHT)
 

@@ -10,6 +10,7 @@ from analytics.arrays import Ints, Mask
 from analytics.methods.forecasting.inputs import USUAL_WEATHER_DAYS, Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.tables import rows_back, trailing_mean, whole_weeks, with_slots
+from analytics.moved import old_names
 
 Floats = NDArray[Any]  # single precision where that is quicker, so not only float64
 
@@ -50,12 +51,12 @@ class WeatherTerms:
         if usual is not None:
             way[usual & (ahead > 0)] = _usual(self.past, inputs)
         *self.run_up, self.now = way[:4]
-        self.quick, self.slow, self.slowest = (felt(list(way[:4]), hours) for hours in (3, 14, 60))
+        self.quick, self.slow, self.slowest = (smoothed(list(way[:4]), hours) for hours in (3, 14, 60))
         # The day after tells how warm and humid the air stays, which a daily high and low do not.
         self.night_after = np.where(self.ahead[:, None] == 1, with_slots(way[4], 3)[:, :2], self.coarse[1])
         self._misses = self.past - known if scales.get("weather_errs", False) else None
         self._run_ups = [rows_back(self.past, np.arange(len(self.past)), days) for days in (2, 1, 0)]
-        self._quick_past = felt(self._run_ups, 3)
+        self._quick_past = smoothed(self._run_ups, 3)
         self.then, self.then_quick = self.back(self.lead), rows_back(self._quick_past, rows, self.lead)
         self.then_slow = self.felt_back(self.lead, 14)
 
@@ -63,7 +64,7 @@ class WeatherTerms:
         return rows_back(self.past, self.rows, days)
 
     def felt_back(self, days: int | Ints, hours: float) -> Floats:
-        return rows_back(self._quick_past if hours == 3 else felt(self._run_ups, hours), self.rows, days)
+        return rows_back(self._quick_past if hours == 3 else smoothed(self._run_ups, hours), self.rows, days)
 
     def cold_and_heat(self, values: Floats) -> list[Floats]:
         return [np.maximum(self.coarse[1] - values, 0), np.maximum(values - self.coarse[1], 0)]
@@ -191,7 +192,7 @@ def driver_terms(
     return terms
 
 
-def felt(days: list[Floats], hours: float) -> Floats:
+def smoothed(days: list[Floats], hours: float) -> Floats:
     """The last of consecutive days, smoothed exponentially as buildings smooth the weather."""
     return np.concatenate(days, axis=1) @ _fading(len(days), days[0].shape[1], hours)
 
@@ -215,3 +216,6 @@ def _hinged(values: Floats, knots: Floats) -> Floats:
     basis[1 : cold + 1] *= -1
     np.maximum(basis[1:], 0, out=basis[1:])
     return basis
+
+
+__getattr__ = old_names(__name__)

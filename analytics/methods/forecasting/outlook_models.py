@@ -17,7 +17,7 @@ from analytics.methods.forecasting.blend_features import (
     unsquash,
     yearly_terms,
 )
-from analytics.methods.forecasting.blend_weather import FINE_KNOTS, felt, hinges
+from analytics.methods.forecasting.blend_weather import FINE_KNOTS, hinges, smoothed
 from analytics.methods.forecasting.calendar import YEAR_DAYS
 from analytics.methods.forecasting.inputs import Inputs
 from analytics.methods.forecasting.model import State
@@ -155,9 +155,9 @@ def _weather_terms(modes: Floats, scales: State, run_up: list[Floats]) -> Floats
     """Shape (features, days, slots)."""
     tens = [temperature / 10 for temperature in run_up]
     fine, coarse = scales["knots"][: len(FINE_KNOTS)] / 10, scales["knots"][len(FINE_KNOTS) :] / 10
-    quick = felt(tens, 3)
-    columns = [hinge for curve in (tens[-1], quick, felt(tens, 14)) for hinge in hinges(curve, fine)]
-    columns += hinges(felt(tens, 40), coarse)
+    quick = smoothed(tens, 3)
+    columns = [hinge for curve in (tens[-1], quick, smoothed(tens, 14)) for hinge in hinges(curve, fine)]
+    columns += hinges(smoothed(tens, 40), coarse)
     columns += hinges(np.broadcast_to(tens[-1].mean(axis=1, keepdims=True), quick.shape), coarse)
     columns += [hinge * mode[:, None] for hinge in hinges(quick, coarse) for mode in modes.T]
     return np.array(columns)
