@@ -130,7 +130,6 @@ JOIN subjects ON id = subject_id
 JOIN series USING (subject_id),
     unnest(hourly, hourly_before) WITH ORDINALITY AS point (value, value_before, place);
 
--- For gridnight_inspector. Returns the number that the case has from now on.
 CREATE OR REPLACE FUNCTION bi.set_case_status(case_id bigint, status text, note text DEFAULT NULL) RETURNS bigint
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = gridnight, public, pg_temp AS $$
 DECLARE
@@ -164,6 +163,8 @@ BEGIN
     RETURN result;
 END $$;
 REVOKE ALL ON FUNCTION bi.set_case_status FROM PUBLIC;
+COMMENT ON FUNCTION bi.set_case_status IS
+    'For the role gridnight_inspector: sets a case''s status, with a note. Returns the number that the case has from now on.';
 
 DO $$
 DECLARE
