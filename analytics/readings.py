@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ ACTUAL, ESTIMATED, SUBSTITUTED, EXCLUDED = range(4)
 """A reading's quality, as its source flagged it. EXCLUDED is never stored: a read gives it."""
 LARGEST_VALUE = 1e15
 """Nothing this large is a measurement in any unit. It is refused, and jobs skip any that is stored."""
+_LONGEST_SHARED_GRID = 40_000  # a year of quarter hours
 
 
 def to_datetime64(moment: datetime) -> np.datetime64:
@@ -43,6 +44,47 @@ class DayTable:
 
 
 @dataclass(frozen=True)
+class _Layout:
+    """Where the intervals of a grid lie on the wall clock. Series on one grid share it, so hand out copies."""
+
+    local_times: Times
+    step: int
+    per_day: int
+
+    @cached_property
+    def days(self) -> NDArray[np.datetime64]:
+        return self.local_times.astype("datetime64[D]")
+
+    @cached_property
+    def slots(self) -> Ints:
+        return np.minimum((self.local_times - self.days) // np.timedelta64(self.step, "s"), self.per_day - 1)
+
+    @cached_property
+    def cells(self) -> Ints:
+        """Each interval's place in a flattened table of days and slots."""
+        return (self.days - self.days[0]).astype(np.int64) * self.per_day + self.slots
+
+    @cached_property
+    def repeated(self) -> Ints:
+        """The intervals that share their cell, as when the clocks go back."""
+        return np.flatnonzero(np.bincount(self.cells)[self.cells] > 1)
+
+    @cached_property
+    def jumps(self) -> Ints:
+        """The intervals after which cells are skipped, as when the clocks go forward."""
+        return np.flatnonzero(np.diff(self.cells) > 1)
+
+
+def _layout_of(times: Times, zone: str, resolution: timedelta) -> _Layout:
+    return _Layout(to_local(times, zone), int(resolution.total_seconds()), max(1, DAY // resolution))
+
+
+@lru_cache(32)
+def _shared_layout(times: bytes, dtype: np.dtype, zone: str, resolution: timedelta) -> _Layout:
+    return _layout_of(np.frombuffer(times, dtype), zone, resolution)
+
+
+@dataclass(frozen=True)
 class Readings:
     """One value an interval, NaN where none was reported. `times` are interval starts in UTC seconds."""
 
@@ -60,8 +102,14 @@ class Readings:
         return max(1, DAY // self.resolution)
 
     @cached_property
+    def _layout(self) -> _Layout:
+        if len(self) > _LONGEST_SHARED_GRID:
+            return _layout_of(self.times, self.zone, self.resolution)
+        return _shared_layout(self.times.tobytes(), self.times.dtype, self.zone, self.resolution)
+
+    @cached_property
     def local_times(self) -> Times:
-        return to_local(self.times, self.zone)
+        return self._layout.local_times.copy()
 
     def between(self, start: datetime, end: datetime) -> "Readings":
         """The intervals that start in [start, end)."""
@@ -74,9 +122,7 @@ class Readings:
 
     def day_and_slot(self) -> tuple[NDArray[np.datetime64], Ints]:
         """Each interval's local day, and its place in that day by the wall clock."""
-        days = self.local_times.astype("datetime64[D]")
-        slots = (self.local_times - days) // np.timedelta64(int(self.resolution.total_seconds()), "s")
-        return days, np.minimum(slots, self.per_day - 1)
+        return self._layout.days.copy(), self._layout.slots.copy()
 
     def by_day(self) -> DayTable:
         """One row a local day, all of the usual length.
@@ -86,16 +132,15 @@ class Readings:
         """
         if not len(self):
             return DayTable(np.empty(0, "datetime64[D]"), np.empty((0, self.per_day)))
-        days, slots = self.day_and_slot()
-        all_days = np.arange(days[0], days[-1] + 1)
-        cells = (days - days[0]).astype(np.int64) * self.per_day + slots
-        size = len(all_days) * self.per_day
-        known = ~np.isnan(self.values)
-        counts = np.bincount(cells[known], minlength=size)
-        table = np.bincount(cells[known], self.values[known], minlength=size) / np.where(
-            counts, counts, np.nan
-        )
-        for jump in np.flatnonzero(np.diff(cells) > 1):
+        layout = self._layout
+        days, cells = np.arange(layout.days[0], layout.days[-1] + 1), layout.cells
+        table = np.full(len(days) * self.per_day, np.nan)
+        table[cells] = self.values
+        if len(layout.repeated):
+            known = layout.repeated[~np.isnan(self.values[layout.repeated])]
+            shared, places = np.unique(cells[known], return_inverse=True)
+            table[shared] = np.bincount(places, self.values[known]) / np.bincount(places)
+        for jump in layout.jumps:
             before, after = cells[jump], cells[jump + 1]
             table[before + 1 : after] = np.linspace(table[before], table[after], after - before + 1)[1:-1]
-        return DayTable(all_days, table.reshape(len(all_days), self.per_day))
+        return DayTable(days, table.reshape(len(days), self.per_day))

@@ -36,6 +36,8 @@ def to_readings(intervals: Intervals, zone: str, start: datetime, end: datetime)
 def _fill(intervals: Intervals, edges: Times) -> Floats:
     if len(edges) < 2:
         return np.empty(0)
+    if np.array_equal(intervals.times, edges[:-1]) and np.array_equal(intervals.ends, edges[1:]):
+        return intervals.values.copy()
     slots = np.minimum(np.searchsorted(edges, intervals.times), len(edges) - 2)
     exact = (edges[slots] == intervals.times) & (edges[slots + 1] == intervals.ends)
     values = (

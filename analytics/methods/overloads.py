@@ -13,7 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri, stdtr
 
 from analytics.arrays import Floats
-from analytics.methods.forecasting.tables import known_median, mostly_known
+from analytics.methods.forecasting.tables import mostly_known
+from analytics.methods.medians import known_median
 from analytics.readings import DayTable
 
 ERROR_DAYS = 56

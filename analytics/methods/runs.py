@@ -7,7 +7,9 @@ from analytics.arrays import Ints, Mask
 
 def true_runs(mask: Mask) -> tuple[Ints, Ints]:
     """Where each run starts, and the index after its end."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2]
 
 

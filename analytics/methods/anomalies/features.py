@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from analytics.arrays import Floats
+from analytics.methods.medians import known_median, running_median
 from analytics.readings import Readings
 
 EARLIER_DAYS = 5
@@ -28,7 +29,7 @@ def context_features(readings: Readings) -> PointFeatures:
     """A reading's departure from recent days of its type: as it is, less the median departure of the
     hours beside it, and less that of the day around it. Each is scaled by its spread at that time of day."""
     sizes = np.abs(readings.values[np.isfinite(readings.values) & (readings.values != 0)])
-    knee = float(np.median(sizes)) if len(sizes) else 1.0
+    knee = float(known_median(sizes)) if len(sizes) else 1.0
     days, slots = readings.day_and_slot()
     table = readings.by_day()
     usual = _usual_profiles(np.arcsinh(table.values / knee), np.is_busday(table.days))
@@ -39,8 +40,8 @@ def context_features(readings: Readings) -> PointFeatures:
     if known.sum() < 8:
         return PointFeatures(points, expected)
     departure, slots = departure[known], slots[known]
-    nearby = _running_median(departure, max(2, readings.per_day // 24))
-    around = _running_median(departure, max(3, readings.per_day // 2))
+    nearby = running_median(departure, max(2, readings.per_day // 24))
+    around = running_median(departure, max(3, readings.per_day // 2))
     for column, offset in enumerate((departure, departure - nearby, departure - around)):
         points[known, column] = offset / _spread(offset, slots, readings.per_day)[slots]
     expected[known] = knee * np.sinh(usual[known] + around)
@@ -57,10 +58,6 @@ def _usual_profiles(table: Floats, working: np.ndarray) -> Floats:
         median = np.take_along_axis(earlier, counts // 2, axis=-1)
         usual[rows] = np.where(counts >= 3, median, np.nan)[..., 0]
     return usual
-
-
-def _running_median(values: Floats, reach: int) -> Floats:
-    return median_filter(values, min(2 * reach + 1, (len(values) - 1) | 1), mode="mirror")
 
 
 def _spread(offsets: Floats, slots: np.ndarray, per_day: int) -> Floats:

@@ -131,8 +131,3 @@ def _cells(grid: bytes, zone: str, last: date, count: int, slots: int) -> Ints:
     local = to_local(np.frombuffer(grid, "datetime64[s]"), zone)
     cells = (local - first) // np.timedelta64(86400 // slots, "s")
     return np.where((cells < 0) | (cells >= count * slots), count * slots, cells)
-
-
-def middle(values: Floats) -> float:
-    """The median, or the upper of two middle values. NumPy's own takes ten times as long on so few."""
-    return float(np.sort(values)[len(values) // 2])

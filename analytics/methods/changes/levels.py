@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analytics.methods.changes.days import middle
 from analytics.methods.changes.meter import Meter, Sign, by_age
 from analytics.methods.changes.steps import Model, Step
+from analytics.methods.medians import middle
 
 CERTAIN = {"drop": 5.5, "rise": 12.0}  # standard errors that open a case
 WORTH_LISTING = 0.45  # of that

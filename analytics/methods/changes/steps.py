@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from analytics.arrays import Floats, Ints, Mask
-from analytics.methods.changes.days import middle
+from analytics.methods.medians import middle
 
 DRIFT = 0.01  # the variance that a day adds, as a share of the noise's
 SPELLS, SPELL_DECAY = 0.6, 0.6

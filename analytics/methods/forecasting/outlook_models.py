@@ -24,7 +24,8 @@ from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.rfsrima import SEASONS, day_groups, mean_temperatures
 from analytics.methods.forecasting.ridge import robust_weights
 from analytics.methods.forecasting.sarima import fit_sarima, forecast_sarima
-from analytics.methods.forecasting.tables import known_mean, known_median, rows_back
+from analytics.methods.forecasting.tables import known_mean, rows_back
+from analytics.methods.medians import known_median
 
 RUN_UP_DAYS = 2
 LEVEL_DAYS = 14

@@ -124,11 +124,9 @@ def _places(code: str | None, zone: str) -> list[tuple[str, tuple[float, float]]
     country = split_code(code)[0] if code else ""
     zone = REGION_ZONES.get(usual_code(code), zone) if code else zone
     rows = [line.split("\t") for line in _zone_file("zone.tab")]
-    own = (
-        [row for row in rows if row[2] == zone]
-        or [row for row in rows if row[2] == _present_name(zone)]
-        or [row for row in rows if row[0] == country]
-    )
+    by_zone = {row[2]: row for row in rows}
+    named = by_zone.get(zone) or by_zone.get(_present_name(zone))
+    own = [named] if named else [row for row in rows if row[0] == country]
     return [(row[2], _degrees(row[1])) for row in own]
 
 

@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from analytics.arrays import Days, Floats, Ints, Mask
 from analytics.days import DAY, day_start
+from analytics.methods.medians import known_median
 from analytics.readings import Readings, to_datetime64
 
 MOST_SLOTS = 96
@@ -27,20 +28,10 @@ def slots_for(readings: Readings) -> int:
 def known_mean(values: Floats, axis: int) -> Floats:
     """Like `np.nanmean`, but NaN without a warning where nothing is known."""
     known = ~np.isnan(values)
+    if values.shape[axis] and known.all():
+        return values.sum(axis) / np.float64(values.shape[axis])
     counts = known.sum(axis)
     return np.where(known, values, 0).sum(axis) / np.where(counts, counts, np.nan)
-
-
-def known_median(values: Floats) -> Floats:
-    """The median along the first axis of what is not NaN; much quicker than `np.nanmedian` on short axes."""
-    ordered = np.sort(values, axis=0)
-    if not np.isnan(ordered[-1]).any():
-        return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
-    counts = (~np.isnan(values)).sum(axis=0, keepdims=True)
-    middle = [
-        np.take_along_axis(ordered, np.maximum(place, 0), 0) for place in ((counts - 1) // 2, counts // 2)
-    ]
-    return (middle[0][0] + middle[1][0]) / 2
 
 
 def with_slots(table: Floats, slots: int) -> Floats:
@@ -81,9 +72,9 @@ def on_days(readings: Readings, days: Days, slots: int) -> Floats:
     """Shape (len(days), slots) for consecutive `days`, NaN where nothing was read."""
     source = readings.by_day()
     table = np.full((len(days), slots), np.nan)
-    rows = (source.days - days[0]).astype(np.int64)
-    inside = (rows >= 0) & (rows < len(days))
-    table[rows[inside]] = with_slots(source.values[inside], slots)
+    first = int((source.days[0] - days[0]).astype(np.int64)) if len(source.days) else 0
+    inside = source.values[max(0, -first) : max(0, len(days) - first)]
+    table[max(0, first) :][: len(inside)] = with_slots(inside, slots)
     return table
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analytics.arrays import Floats, Ints, Mask
+from analytics.methods.medians import known_median, middle
 from analytics.methods.patterns.profiles import DailyProfiles
 from analytics.methods.quality.faults import DEAD_DAYS, NEAR_ZERO_SHARE
 from analytics.methods.runs import cover, run_lengths, true_runs
@@ -68,19 +69,15 @@ def _net_ratio(points: Floats, ratio: Floats) -> Floats:
     return np.where((means < 0.98 * sizes) | (usual < 0.98 * usual_size), signed, ratio)
 
 
-def _middle(values: Floats) -> float:
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
-
-
 def _spread(offsets: Floats, *, least: float) -> float:
     """A robust standard deviation about zero."""
-    return max(1.4826 * _middle(np.abs(offsets)), least) if len(offsets) else np.inf
+    return max(1.4826 * middle(np.abs(offsets)), least) if len(offsets) else np.inf
 
 
 def _standardise(sizes: Floats) -> Floats:
     """Positive sizes as robust standard scores of their logarithms."""
     logs = np.log(sizes + 1e-9)
-    logs -= _middle(logs)
+    logs -= middle(logs)
     return logs / _spread(logs, least=0.25)
 
 
@@ -98,7 +95,7 @@ def _shape(logs: Floats) -> Floats:
         count = trusted.sum()
         scatter = centred[trusted].T @ centred[trusted]
         # The ridge matters only while there are few days for each hour.
-        ridge = np.median(np.diag(scatter)) * (len(starts) / count) ** 3 + 1e-6 * count
+        ridge = known_median(scatter.diagonal()) * (len(starts) / count) ** 3 + 1e-6 * count
         leverage = np.einsum(
             "ij,ij->i", centred @ np.linalg.inv(scatter + ridge * np.eye(len(starts))), centred
         )
@@ -133,7 +130,7 @@ def _level(profiles: DailyProfiles, logs: Floats) -> tuple[Floats, Floats]:
     alone = np.abs(offset) / _spread(offset, least=0.03)
     surprise = np.maximum(3 * np.log2(np.maximum(stepped, 1) / 2.5), 3 * np.log2(np.maximum(alone, 1) / 3))
     for start in np.flatnonzero(np.abs(step) > max(8 * spread, 0.2)):
-        shifted = level[start : start + LONGEST_STEP_DAYS] - _middle(level[max(0, start - 21) : start])
+        shifted = level[start : start + LONGEST_STEP_DAYS] - middle(level[max(0, start - 21) : start])
         undone = step[start : start + LONGEST_STEP_DAYS] / step[start] < -0.5
         held = np.flatnonzero(np.logical_and.accumulate((shifted / step[start] > 0.5) & ~undone))
         surprise[start + held] = np.maximum(
@@ -166,10 +163,10 @@ def _midnight_steps(profiles: DailyProfiles, logs: Floats) -> Floats:
     step = np.append(0, logs[1:, 0] - logs[:-1, -1])
     if logs.shape[1] >= 4:
         slopes = np.append(0, logs[1:, 1] - logs[1:, 0] + logs[:-1, -1] - logs[:-1, -2]) / 2
-        usual = _middle(slopes)
-        limit = 4 * _middle(np.abs(slopes - usual))
+        usual = middle(slopes)
+        limit = 4 * middle(np.abs(slopes - usual))
         step -= np.clip(slopes - usual, -limit, limit)
-    step -= _middle(step)
+    step -= middle(step)
     step -= _weekday_effect(step, profiles.weekdays)
     return np.where(profiles.follows, step, 0)
 

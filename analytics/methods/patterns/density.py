@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.arrays import Floats, Ints, Mask
+from analytics.methods.medians import known_median
 from analytics.methods.outlier_factor import local_outlier_factor
 
 # The ranges of the paper's own choices for a year of days.
@@ -33,7 +34,7 @@ class DensitySplit:
 
 def distance_matrix(points: Floats) -> Floats:
     # Centring on the median keeps one absurd day from costing the others their precision.
-    centred = points - np.median(points[:: max(1, len(points) // 32)], axis=0)
+    centred = points - known_median(points[:: max(1, len(points) // 32)])
     squares = np.einsum("ij,ij->i", centred, centred)[:, None]
     ones = np.ones_like(squares)
     distances = np.hstack([centred, squares, ones]) @ np.hstack([-2 * centred, ones, squares]).T
@@ -84,7 +85,7 @@ def _floor(core_distance: Floats, points: Floats) -> float:
     """A quarter of the usual distance between days, and at least 0.2 % of the load in every interval."""
     least = 0.002 * np.sqrt(points.shape[1])
     apart = core_distance[core_distance > least]
-    return float(max(least, 0.25 * np.median(apart)) if len(apart) > len(points) / 4 else least)
+    return float(max(least, 0.25 * known_median(apart)) if len(apart) > len(points) / 4 else least)
 
 
 def _choose_radius(core_distance: Floats, lof: Floats) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from analytics.arrays import Days, Floats, Ints, Mask
 from analytics.errors import NotEnoughDataError
+from analytics.methods.medians import known_median
 from analytics.methods.runs import cover, true_runs
 from analytics.readings import Readings
 
@@ -35,7 +36,7 @@ class DailyProfiles:
     def scale(self) -> float:
         """The mean magnitude of a typical day on which anything flowed."""
         sizes = np.abs(self.values).mean(axis=1)
-        return float(np.median(sizes[sizes > 0]))
+        return float(known_median(sizes[sizes > 0]))
 
     @cached_property
     def points(self) -> Floats:

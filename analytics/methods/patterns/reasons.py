@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from analytics.arrays import Floats, Ints, Mask
+from analytics.methods.medians import known_median
 from analytics.methods.patterns.context import NOTABLE, Context
 from analytics.methods.patterns.features import FEATURES, FeatureLimits, Features
 from analytics.methods.patterns.profiles import DailyProfiles
@@ -44,7 +45,7 @@ class Explainer:
         if self.context.shape[row] > 1 and (shift := self._shift(place)):
             return "shifted_hours", f"irregular by shape: {shift}"
         if self.context.level[row] >= max(NOTABLE, self.context.shape[row]):
-            around = np.median(self.profiles.values[max(0, row - 14) : row + 15].mean(axis=1))
+            around = float(known_median(self.profiles.values[max(0, row - 14) : row + 15].mean(axis=1)))
             level = self._against(self.context.level_ratio[row], row, around, "the days around it")
             return "level", f"irregular by level: {level}" + (f"; {events}" if events else "")
         if self.context.spike[row] > NOTABLE and (spike := self._spike(row)):

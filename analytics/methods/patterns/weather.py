@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analytics.arrays import Floats, Mask
+from analytics.methods.medians import known_median
 from analytics.methods.patterns.profiles import DailyProfiles
 from analytics.readings import Readings
 
@@ -47,7 +48,7 @@ def _fit(profiles: DailyProfiles, temperature: Floats, normal: Mask) -> tuple[fl
     terms = np.column_stack([np.ones(len(degrees)), profiles.weekdays >= 5, degrees, bends])
     load = profiles.points.mean(axis=1)
     weights = np.linalg.lstsq(terms[fitted], load[fitted])[0]
-    from_weather = (terms[:, 2:] - np.median(terms[fitted, 2:], axis=0)) @ weights[2:]
+    from_weather = (terms[:, 2:] - known_median(terms[fitted, 2:])) @ weights[2:]
     misses = load - terms @ weights
     error = float(misses[fitted].std())
     extreme = known & ((degrees <= cold) | (degrees >= hot))

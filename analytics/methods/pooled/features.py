@@ -1,13 +1,16 @@
 """What the pooled model knows of an interval. Loads are in units of the series' own recent size."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.methods.forecasting.tables import known_mean, known_median
+from analytics.methods.forecasting.tables import known_mean
+from analytics.methods.medians import at_ranks, known_median
 
 WINDOW_DAYS = 28
+_SHARES = np.array([0.2, 0.5, 0.8])[:, None, None]
 
 
 class Member(NamedTuple):
@@ -65,11 +68,11 @@ def describe(cases: Cases) -> tuple[Floats, Floats]:
     same_weekday = days[(-cases.leads) % 7 + 7 * np.arange(4)[:, None], np.arange(count)]
     alike = np.where((cases.past_off == cases.off)[..., None], days, np.nan)
     ordered, known = np.sort(days, axis=0), (~np.isnan(days)).sum(axis=0)
-    low, middle, high = np.take_along_axis(
-        ordered, (np.array([0.2, 0.5, 0.8])[:, None, None] * np.maximum(known - 1, 0) + 0.5).astype(int), 0
-    )
+    low, middle, high = at_ranks(ordered, (_SHARES * np.maximum(known - 1, 0) + 0.5).astype(int))
     recent, usual = known_median(days[:7]), known_median(alike)
     week_mean, surprise = known_mean(days[:7], 0), days[0] - middle
+    lately, level = known_mean(levels[:3], 0), known_mean(levels, 0)
+    smooth_week, smooth_day, smooth_usual = _smooth(np.array([week_mean, days[0], usual]))
     by_slot = [
         *days[:2],
         same_weekday[0],
@@ -81,20 +84,20 @@ def describe(cases: Cases) -> tuple[Floats, Floats]:
         middle,
         high,
         week_mean,
-        _smooth(week_mean),
-        _smooth(days[0]),
-        _smooth(usual) + (known_mean(levels[:3], 0) - known_mean(levels, 0))[:, None],
+        smooth_week,
+        smooth_day,
+        smooth_usual + (lately - level)[:, None],
         (np.arange(slots) + 0.5) / slots,
     ]
     last_hours = surprise[:, -max(1, slots // 8) :]
     by_case = [
         levels[0],
-        known_mean(levels[:3], 0),
-        known_mean(levels, 0),
+        lately,
+        level,
         known_mean(surprise, 1),
         known_mean(last_hours, 1),
         days[0, :, -1],
-        known_mean(known_mean(same_weekday, 2), 0) - known_mean(levels, 0),
+        known_mean(known_mean(same_weekday, 2), 0) - level,
         known_mean(high - low, 1),
         known.max(axis=1),
         cases.leads,
@@ -111,9 +114,13 @@ def describe(cases: Cases) -> tuple[Floats, Floats]:
 
 def _smooth(table: Floats) -> Floats:
     """With the hour before and the hour after."""
-    hour = table.shape[1] // 24
-    around = np.clip(np.arange(table.shape[1]) + np.arange(-hour, hour + 1)[:, None], 0, table.shape[1] - 1)
-    return table[:, around].mean(axis=1)
+    around = _hours_around(table.shape[-1])
+    return table[..., around].sum(axis=-2) / len(around)
+
+
+@cache
+def _hours_around(slots: int) -> Ints:
+    return np.clip(np.arange(slots) + np.arange(-(slots // 24), slots // 24 + 1)[:, None], 0, slots - 1)
 
 
 def _weather(cases: Cases, levels: Floats) -> list[Floats | float]:

@@ -9,9 +9,10 @@ from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d
 
 from analytics.arrays import Floats, Ints, Mask
+from analytics.methods.medians import known_median, running_median
 from analytics.methods.quality.copies import copied_mask
 from analytics.methods.runs import cover, true_runs
 from analytics.readings import Readings
@@ -21,6 +22,7 @@ NEAR_ZERO_SHARE = 0.02  # of the median load
 DEAD_DAYS = 5  # longer than any weekend with its holidays
 HABIT_SHARE = 0.1  # of the days
 FLAT_HOURS = 3
+FEWEST_REPEATS = 3
 FLAT_CHANCE = 1e-6
 SPIKE_FACTOR = 6  # times the 98th percentile of departures from the running median
 ABSURD_SPANS = 10  # times the span from the 2nd to the 98th percentile
@@ -47,6 +49,8 @@ class _Reported:
     per_day: int
 
     def __getitem__(self, keep: Mask) -> "_Reported":
+        if keep.all():
+            return self
         return _Reported(self.values[keep], self.slots[keep], self.days[keep], self.per_day)
 
     def intervals(self, hours: float) -> int:
@@ -62,7 +66,7 @@ class _Reported:
 
 def suspect_mask(readings: Readings, *, kind: str) -> Mask:
     """The readings that a model should not learn from. Missing readings are not marked."""
-    return find_faults(readings, kind=kind) != Fault.NONE
+    return find_faults(readings, kind=kind).astype(bool)
 
 
 def find_faults(readings: Readings, *, kind: str) -> NDArray[np.int8]:
@@ -77,12 +81,12 @@ def find_faults(readings: Readings, *, kind: str) -> NDArray[np.int8]:
     found = np.zeros(len(reported.values), np.int8)
     found[_flat_lines(reported, kind)] = Fault.FLAT
     found[_dropouts(reported, kind)] = Fault.ZERO
-    sound = found == Fault.NONE
+    sound = found == 0
     if sound.sum() >= FEWEST_READINGS:
         found[sound] = _spikes(reported[sound], kind)
     faults[known] = found
     if kind != "price":  # a tariff is meant to repeat
-        faults[(faults == Fault.NONE) & copied_mask(readings)] = Fault.COPIED
+        faults[(faults == 0) & copied_mask(readings)] = Fault.COPIED
     return faults
 
 
@@ -100,7 +104,7 @@ def _load_dropouts(series: _Reported) -> Mask:
     values, size = series.values, len(series.values)
     if not values.any():
         return np.ones(size, bool)
-    tiny = NEAR_ZERO_SHARE * np.median(np.abs(values[values != 0]))
+    tiny = NEAR_ZERO_SHARE * known_median(np.abs(values[values != 0]))
     zero = np.abs(values) <= tiny
     if not zero.any():
         return zero
@@ -142,9 +146,11 @@ def _flat_lines(series: _Reported, kind: str) -> Mask:
     values = series.values
     starts, ends = true_runs(values[1:] == values[:-1])
     repeats, levels = ends - starts, values[starts]
+    if repeats.max(initial=0) < FEWEST_REPEATS:
+        return np.zeros(len(values), bool)
     chance = np.clip(1.5 * len(starts) / (len(values) - repeats.sum()), 1e-3, 0.9)
     hours = {"price": 24, "temperature": 12}.get(kind, FLAT_HOURS)
-    fewest = max(3, series.intervals(hours) - 1, np.log(FLAT_CHANCE) / np.log(chance))
+    fewest = max(FEWEST_REPEATS, series.intervals(hours) - 1, np.log(FLAT_CHANCE) / np.log(chance))
     long = repeats >= min(fewest, max(7, 2 * series.per_day))
     if kind not in ("price", "temperature"):
         long &= levels != 0
@@ -160,7 +166,8 @@ def _flat_lines(series: _Reported, kind: str) -> Mask:
 def _spikes(series: _Reported, kind: str) -> NDArray[np.int8]:
     """Departures from the running median for two readings or an hour; absurd values of any length."""
     values = series.values
-    low, middle, high = np.quantile(values, [0.02, 0.5, 0.98], method="nearest")
+    ranks = [round(share * (len(values) - 1)) for share in (0.02, 0.5, 0.98)]
+    low, middle, high = np.sort(values)[ranks].tolist()
     span = max(high - low, 0.2 * abs(middle))
     found = np.zeros(len(values), np.int8)
     if span == 0:
@@ -168,10 +175,9 @@ def _spikes(series: _Reported, kind: str) -> NDArray[np.int8]:
     if kind == "price":  # scarcity prices are real, and reach hundreds of times the usual
         found[np.abs(values - middle) > 100 * ABSURD_SPANS * span] = Fault.SPIKE
         return found
-    reach = max(2, series.intervals(1))
-    smooth = median_filter(values, min(2 * reach + 1, len(values) // 2 * 2 - 1), mode="mirror")
+    smooth = running_median(values, max(2, series.intervals(1)))
     departure = np.abs(values - smooth)
-    steps = np.abs(np.diff(values))
+    steps = np.abs(values[1:] - values[:-1])
     usual = _high_but_usual(departure)
     limit = max(SPIKE_FACTOR * usual, 3 * _high_but_usual(steps), 0.2 * span)
     # A home's kettle makes a long tail of departures. A fault stands clear of the tail.
@@ -183,11 +189,13 @@ def _spikes(series: _Reported, kind: str) -> NDArray[np.int8]:
         spike &= (values >= 0) | (values < min(low, 0) - span)
     if kind == "solar":
         spike &= values > 1.5 * high
-    spike &= ~series.habitual(spike)
+    if spike.any():
+        spike &= ~series.habitual(spike)
     found[spike | (np.abs(values - middle) > ABSURD_SPANS * max(span, limit))] = Fault.SPIKE
     if kind == "load":
         twice = np.flatnonzero((np.abs(values - 2 * smooth) < 0.3 * smooth) & (departure > 2 * usual))
-        found[twice[_at_clock_change(series, twice)]] = Fault.DOUBLED
+        if len(twice):
+            found[twice[_at_clock_change(series, twice)]] = Fault.DOUBLED
     return found
 
 

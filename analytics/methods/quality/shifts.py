@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from analytics.arrays import Floats
+from analytics.methods.medians import known_median
 from analytics.readings import Readings
 
 CONFIRM_DAYS = 7
@@ -47,14 +47,15 @@ def level_shifts(readings: Readings, *, kind: str) -> list[LevelShift]:
     change = levels - _same_weekday_before(levels)
     if np.isfinite(change).sum() < 8:
         return []
-    spread = 1.4826 * np.nanmedian(np.abs(change))
+    sizes = np.abs(change)
+    spread = 1.4826 * float(known_median(sizes[np.isfinite(sizes)]))
     limit = max(np.log(SMALLEST_RATIO), SPREADS * spread)
-    weeks = sliding_window_view(np.append(change, np.full(CONFIRM_DAYS - 1, np.nan)), CONFIRM_DAYS)
     shifts: list[LevelShift] = []
     free_from = 0
-    for start in np.flatnonzero(np.abs(change) > limit).tolist():
+    for start in np.flatnonzero(sizes > limit).tolist():
         held = min(CONFIRM_DAYS, len(change) - start)
-        week = weeks[start][np.isfinite(weeks[start])]
+        week = change[start : start + held]
+        week = week[np.isfinite(week)]
         needed = limit if held == CONFIRM_DAYS else max(np.log(SMALLEST_UNCONFIRMED_RATIO), 1.5 * limit)
         if start < free_from or len(week) < min(held, 5) or (week * np.sign(week[0])).min() <= needed:
             continue
@@ -87,6 +88,4 @@ def _log_levels(days: Floats) -> Floats:
 def _same_weekday_before(levels: Floats) -> Floats:
     """The median of the known values one, two and three weeks earlier."""
     padded = np.append(np.full(7 * WEEKS_BEFORE, np.nan), levels)
-    earlier = np.sort([padded[7 * week :][: len(levels)] for week in range(WEEKS_BEFORE)], axis=0)
-    counts, days = np.isfinite(earlier).sum(axis=0), np.arange(len(levels))
-    return (earlier[(counts - 1) // 2, days] + earlier[counts // 2, days]) / 2
+    return known_median(np.array([padded[7 * week :][: len(levels)] for week in range(WEEKS_BEFORE)]))
