@@ -41,26 +41,29 @@ def load(scratch: Scratch, site: Site, meters: int, days: range):
     )
 
 
-def new_site(scratch: Scratch, meters: int, days: int) -> Site:
+def new_site(scratch: Scratch) -> Site:
     site = scratch.site()
     (site.home / "gridnight.toml").write_text(SETTINGS)
-    say(f"loading {meters:,} meters, {days} days", load(scratch, site, meters, range(days)))
-    site.rows("ANALYZE")
     return site
 
 
+def load_history(scratch: Scratch, site: Site, meters: int, days: int) -> None:
+    say(f"loading {meters:,} meters, {days} days", load(scratch, site, meters, range(days)))
+    site.rows("ANALYZE")
+
+
 def whole_site(scratch: Scratch, options: argparse.Namespace) -> None:
-    site = new_site(scratch, options.meters, HISTORY_DAYS)
-    before = site.value("SELECT pg_database_size(current_database()) - hypertable_size('readings')")
-    say("loading a day", load(scratch, site, options.meters, range(HISTORY_DAYS, HISTORY_DAYS + 1)))
-    say("the night, by the command", scratch.run(site, "run", f"--day={NIGHT}"))
-    print(site.frame("SELECT job, status, count(*), sum(seconds) FROM bi.job_runs GROUP BY 1, 2"))
-    after = site.value("SELECT pg_database_size(current_database()) - hypertable_size('readings')")
-    print(f"stored: {(after - before) / options.meters / 1e3:.1f} kB a meter")
-    say(
-        "loading the next day", load(scratch, site, options.meters, range(HISTORY_DAYS + 1, HISTORY_DAYS + 2))
-    )
+    site, meters = new_site(scratch), options.meters
+    size = "SELECT pg_database_size(current_database()) - hypertable_size('readings')"
+    # Airflow begins with a run for yesterday, which is over at once while the site is empty.
     with airflow_nights(site) as by_airflow:
+        load_history(scratch, site, meters, HISTORY_DAYS)
+        before = site.value(size)
+        say("loading a day", load(scratch, site, meters, range(HISTORY_DAYS, HISTORY_DAYS + 1)))
+        say("the night, by the command", scratch.run(site, "run", f"--day={NIGHT}"))
+        print(site.frame("SELECT job, status, count(*), sum(seconds) FROM bi.job_runs GROUP BY 1, 2"))
+        print(f"stored: {(site.value(size) - before) / meters / 1e3:.1f} kB a meter")
+        say("loading the next day", load(scratch, site, meters, range(HISTORY_DAYS + 1, HISTORY_DAYS + 2)))
         say("its night, by Airflow, with the report", by_airflow(NIGHT + DAY))
     say("status", scratch.run(site, "status"))
     say("report", scratch.run(site, "report", f"--day={NIGHT + DAY}"))
@@ -69,12 +72,10 @@ def whole_site(scratch: Scratch, options: argparse.Namespace) -> None:
 
 def time_dashboards(site: Site, night) -> None:
     for dashboard in load_dashboards():
-        seconds = {}
+        seconds, subject = {}, "'(all)'" if dashboard.key == "fleet" else "'m_1'"
         for panel in dashboard.panels:
-            query, started = (
-                panel.query(subject="'m_1'", night=f"date '{night}'", days="28"),
-                time.perf_counter(),
-            )
+            query = panel.query(subject=subject, night=f"date '{night}'", days="28")
+            started = time.perf_counter()
             site.rows(query.encode())
             seconds[panel.title] = time.perf_counter() - started
         slowest = max(seconds, key=seconds.get)
@@ -87,10 +88,8 @@ def time_dashboards(site: Site, night) -> None:
 def peer(scratch: Scratch, options: argparse.Namespace) -> None:
     """Each fits on a first night, which is not timed. Then they take turns at steady nights."""
     first = refit_day("load", NIGHT + 14 * DAY, 14)
-    site, folder = (
-        new_site(scratch, options.meters, (first - FIRST_DAY).days + 1 + options.nights),
-        scratch.folder / "peer",
-    )
+    site, folder = new_site(scratch), scratch.folder / "peer"
+    load_history(scratch, site, options.meters, (first - FIRST_DAY).days + 1 + options.nights)
     folder.mkdir()
     script = [str(options.peer_python), str(Path(__file__).with_name("global_script.py").absolute())]
     scratch.run(site, folder, first, command=script)
