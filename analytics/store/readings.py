@@ -44,12 +44,16 @@ class Intervals:
         return Intervals(self.times[rows], self.values[rows], self.seconds[rows], quality)
 
     def __add__(self, later: "Intervals") -> "Intervals":
-        are_actual = self.quality is None and later.quality is None
+        return Intervals.joined([self, later])
+
+    @staticmethod
+    def joined(parts: Sequence["Intervals"]) -> "Intervals":
+        are_actual = all(part.quality is None for part in parts)
         return Intervals(
-            np.concatenate([self.times, later.times]),
-            np.concatenate([self.values, later.values]),
-            np.concatenate([self.seconds, later.seconds]),
-            None if are_actual else np.concatenate([self.codes, later.codes]),
+            np.concatenate([part.times for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.seconds for part in parts]),
+            None if are_actual else np.concatenate([part.codes for part in parts]),
         )
 
     @property

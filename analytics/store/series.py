@@ -1,6 +1,6 @@
 """Create series and write their readings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from psycopg.types.json import Jsonb
 from psycopg.types.range import Range
 
+from analytics.arrays import Ints
 from analytics.errors import UsageError
 from analytics.readings import ACTUAL, LARGEST_VALUE, to_datetime, to_datetime64
 from analytics.store.batches import Batch
@@ -19,6 +20,7 @@ from analytics.store.readings import Intervals
 from analytics.store.subjects import ensure_subject
 
 _MERGED_AT_ONCE = 200_000
+_ROWS_WORTH_A_BLOCK = 2000
 
 
 @dataclass(frozen=True)
@@ -98,12 +100,12 @@ def write_readings(batch: Batch, loads: Sequence[tuple[StoredSeries, Intervals]]
         low, high = _stored_stretch(stored[series.id], intervals)
         for new in (intervals[:low], intervals[high:]):
             if len(new):
-                appended.append(_columns(batch, series, new))
+                appended.append((series.id, new))
                 batch.added += len(new)
                 batch.changed(series.id, to_datetime(new.times[0]), to_datetime(new[-1:].ends[0]))
         for start in range(low, high, _MERGED_AT_ONCE):
             _merge(batch, series, intervals[start : min(high, start + _MERGED_AT_ONCE)])
-    copy_columns(batch.connection, "readings", appended)
+    copy_columns(batch.connection, "readings", _blocks(batch, appended))
     batch.connection.execute("CALL refresh_series(%s::integer[])", [[series.id for series, _ in loads]])
 
 
@@ -194,11 +196,19 @@ def _stored_stretch(stored: tuple[datetime, datetime] | None, intervals: Interva
     return int(low), int(max(low, high))
 
 
-def _columns(batch: Batch, series: StoredSeries, intervals: Intervals) -> dict[str, Any]:
+def _blocks(batch: Batch, parts: Sequence[tuple[int, Intervals]]) -> Iterator[dict[str, Any]]:
+    """Short parts, such as a day of each meter, share one block."""
+    yield from (_columns(batch, own, part) for own, part in parts if len(part) >= _ROWS_WORTH_A_BLOCK)
+    if short := [(own, part) for own, part in parts if len(part) < _ROWS_WORTH_A_BLOCK]:
+        series_ids, intervals = zip(*short, strict=True)
+        yield _columns(batch, np.repeat(series_ids, list(map(len, intervals))), Intervals.joined(intervals))
+
+
+def _columns(batch: Batch, series_id: int | Ints, intervals: Intervals) -> dict[str, Any]:
     return {
         "time": intervals.times,
         "value": intervals.values,
-        "series_id": series.id,
+        "series_id": series_id,
         "seconds": intervals.seconds,
         "batch_id": batch.id,
         "quality": ACTUAL if intervals.quality is None else intervals.quality,

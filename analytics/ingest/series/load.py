@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -12,9 +11,10 @@ from typing import Any
 from analytics.errors import FileError, UsageError
 from analytics.ingest.series.formats import Source, parts_of, read_file
 from analytics.ingest.series.naming import Namer
+from analytics.ingest.series.nearby import with_nearby
 from analytics.ingest.series.options import SeriesOptions
 from analytics.ingest.series.plan import Past, SeriesPlan, plan_file
-from analytics.ingest.series.raw import FileContent, Label, RawSeries, Refusal
+from analytics.ingest.series.raw import FileContent, Label, Refusal
 from analytics.ingest.series.shelf import in_pieces
 from analytics.ingest.series.tabular.layout import Layout, Recall
 from analytics.ingest.tables.typed import FRAME
@@ -23,11 +23,8 @@ from analytics.store.batches import Batch, open_batch
 from analytics.store.database import Connection, Database
 from analytics.store.new_series import NewSeries, create_series
 from analytics.store.read_options import stated_for_tables
-from analytics.store.readings import read_intervals
 
 Stored = dict[str, store.StoredSeries]
-
-_NEARBY = timedelta(days=14)
 
 
 @dataclass(frozen=True)
@@ -109,20 +106,12 @@ def _plan(
     names = namer.names(labels, _find_stored(connection, namer, labels))
     stored = {name: one for name, one in store.find_series(connection, names).items() if not one.is_empty}
     pasts = [Past(stored.get(name)) for name in names]
-    plans = plan_file(names, content.series, pasts, options, site_zone, partial(_with_nearby, connection))
+    plans = plan_file(names, content.series, pasts, options, site_zone, partial(with_nearby, connection))
     if content.layouts and options.of_table:
         memory = _memory(content.layouts[0], options.name, options.of_table)
         for plan in plans:
             plan.answers["table"] = memory
     return plans, stored
-
-
-def _with_nearby(connection: Connection, past: Past, raw: RawSeries) -> Past:
-    if (series := past.series) is None or series.first_time is None or series.last_time is None:
-        return past
-    moment = min(max(datetime.fromtimestamp(int(raw.rows.wall[0]), UTC), series.first_time), series.last_time)
-    spans = ((middle - _NEARBY, middle + _NEARBY) for middle in (moment, series.last_time))
-    return Past(series, next(filter(None, (read_intervals(connection, series.id, *s) for s in spans)), None))
 
 
 def _write(batch: Batch, path: Path, plans: list[SeriesPlan], stored: Stored) -> None:

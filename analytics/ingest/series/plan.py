@@ -1,7 +1,7 @@
 """Work out exactly what a file would store for each of its series."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
@@ -77,11 +77,11 @@ def plan_file(
     pasts: Sequence[Past],
     options: SeriesOptions,
     site_zone: str | None = None,
-    with_nearby: Callable[[Past, RawSeries], Past] = lambda past, raw: past,
+    with_nearby: Callable[[list[tuple[Past, RawSeries]]], Iterable[Past]] | None = None,
 ) -> list[SeriesPlan]:
     """One file has one set of habits, so what some of its series show holds for those too short to show it.
 
-    `with_nearby` adds a series' stored readings when its turn comes, so that they are not all held at once.
+    `with_nearby` adds stored readings to each past as its turn comes, so that they are not all held at once.
     """
     alone = len({raw.label.heading for raw in series}) == 1
     pairs, meanings, refusals, shelf = [], [], [], Shelf()
@@ -95,8 +95,10 @@ def plan_file(
     totals = _columns_of_totals(pairs, meanings, options)
     plans: dict[int, SeriesPlan] = {}
     shown: dict[Clock, Stamping] = {}
-    for i in in_turn(sorted(range(len(series)), key=lambda i: -len(series[i])), lambda i: len(series[i])):
-        raw, past = pairs[i][0], with_nearby(pasts[i], series[i])
+    order = sorted(range(len(series)), key=lambda i: -len(series[i]))
+    known = with_nearby([(pasts[i], series[i]) for i in order]) if with_nearby else (pasts[i] for i in order)
+    for i, past in zip(in_turn(order, lambda i: len(series[i])), known, strict=True):
+        raw = pairs[i][0]
         rules = _time_rules(raw, past, options, site_zone)
         rules = replace(rules, usual_stamps=rules.usual_stamps or shown.get(raw.clock))
         is_register = raw.label.heading in totals and raw.cumulative is not False
