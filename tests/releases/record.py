@@ -49,6 +49,7 @@ def fill(site):
     site.cli("group", "feeder", "--by", "feeder")
     site.cli("exclude", "simulated_load", "--from", "2024-02-10", "--to", "2024-02-10", "--reason", "outage")
     site.set("simulated_load", "forecast.quantiles=0.05,0.95", "forecast.update_at=08:00")
+    site.set("feeder_A", "forecast.models=profile")
     site.set("case9", "load=simulated_load", "grid.contingencies=true")
     site.run(day=NIGHT)
 
