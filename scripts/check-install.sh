@@ -46,7 +46,7 @@ check() {
     gridnight airflow dags trigger gridnight_nightly --run-id check --conf '{"day": "2008-06-01"}' >/dev/null
     wait_until run_has_ended
     test "$(state_of_run)" = success
-    test "$(answer "SELECT count(DISTINCT series) FROM bi.forecasts WHERE as_of = '2008-06-01'")" = 22
+    test "$(answer "SELECT count(DISTINCT series) FROM bi.forecasts WHERE as_of = '2008-06-01'")" = 21 # 20 zones and their sum
     venv/bin/python -c 'import gridnight; assert len(gridnight.connect().sql("TABLE bi.series"))'
 
     stop_site
