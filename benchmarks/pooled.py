@@ -1,11 +1,9 @@
 """The accuracy of `pooled` on Iowa's transformers, through the real job: beside `blend`, and for new meters.
 
-python -m benchmarks.pooled DATA_FOLDER
+python -m benchmarks.pooled
 """
 
-import sys
 from datetime import date
-from pathlib import Path
 
 import pandas as pd
 
@@ -14,6 +12,7 @@ from analytics.engine.subject_settings import set_subjects
 from analytics.ingest.series.load import load_series
 from analytics.ingest.series.options import SeriesOptions
 from benchmarks.scratch import scratch_server
+from tests import real_data
 
 # The model was tuned on October.
 FIRST_NIGHTS = {
@@ -46,7 +45,7 @@ def season(site, loads, first):
 
 
 if __name__ == "__main__":
-    loads = pd.read_csv(Path(sys.argv[1], "load/iowa/load_kw.csv.gz"), index_col="time", parse_dates=True)
+    loads = pd.read_csv(real_data.data_path("load/iowa/load_kw.csv.gz"), index_col="time", parse_dates=True)
     with scratch_server() as scratch:
         scores = {name: season(scratch.site(), loads, first) for name, first in FIRST_NIGHTS.items()}
     print(pd.concat(scores, axis=1).sort_index().round(2).to_string())
