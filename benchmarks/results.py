@@ -12,7 +12,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import psutil
-from psycopg import sql
+from psycopg import errors, sql
 
 from analytics.store.database import Database
 from benchmarks.fleet.data import FIRST_NIGHT, load_fleet
@@ -23,6 +23,7 @@ from tests.site import ROOT, Site
 RELEASE = "66fefe1"
 JOBS = ("quality", "load-patterns", "anomalies", "forecast")
 SEEDS, NIGHTS, COPIES_FOR_ROOM = 5, 28, 60
+PATIENCE_SECONDS = 1000
 LAST_NIGHT = FIRST_NIGHT + timedelta(NIGHTS - 1)
 VIEWS = (
     "latest_forecasts",
@@ -152,9 +153,13 @@ def room(scratch: Scratch, first: Site, last: Site) -> dict[str, float]:
     }
 
 
-def seconds_of(site: Site, view: str, *, memoize: bool = True) -> tuple[float, int]:
-    """The server's CPU time for all rows and columns, without sending them. A quick query is repeated."""
+def seconds_of(site: Site, view: str, *, memoize: bool = True) -> tuple[float, int | None]:
+    """The server's CPU time for all rows and columns, without sending them, and the number of rows.
+
+    A quick query is repeated. One that outlasts our patience gives its time so far, and no number.
+    """
     with site.database.connect() as connection:
+        connection.execute(f"SET statement_timeout = '{PATIENCE_SECONDS} s'")
         connection.execute("SET max_parallel_workers_per_gather = 0")
         connection.execute(f"SET enable_memoize = {memoize}")
         backend = psutil.Process(connection.info.backend_pid)
@@ -164,7 +169,10 @@ def seconds_of(site: Site, view: str, *, memoize: bool = True) -> tuple[float, i
         connection.execute(sql.SQL("SELECT * FROM bi.{} LIMIT 0").format(sql.Identifier(view)))
         start, runs, spent = sum(backend.cpu_times()[:2]), 0, 0.0
         while spent < 1:
-            ((plan,),) = connection.execute(query, prepare=False)
+            try:
+                ((plan,),) = connection.execute(query, prepare=False)
+            except errors.QueryCanceled:
+                return sum(backend.cpu_times()[:2]) - start, None
             runs, spent = runs + 1, sum(backend.cpu_times()[:2]) - start
     return spent / runs, int(plan[0]["Plan"]["Actual Rows"])
 
@@ -197,8 +205,9 @@ def compare_views(scratch: Scratch, seeds: Site, series: int, laps: int, *, chec
     for view, (old, old_rows) in before.items():
         # The copies are alike, and this release is not to gain from that.
         new, rows = seconds_of(site, view, memoize=False)
-        assert rows == old_rows, view
-        print(f"{view:24}{rows:12,}{old:10.3f}{new:10.3f}{new / old:8.2f}", flush=True)
+        assert old_rows in (rows, None), view
+        remark = "  or less: 0.1.0 was stopped" if old_rows is None else ""
+        print(f"{view:24}{rows:12,}{old:10.3f}{new:10.3f}{new / old:8.3f}{remark}", flush=True)
     print_upkeep(scratch, site)
     for view, summary in shown.items():
         for old, new in zip(summary, summarise(site, view, columns[view]), strict=True):
