@@ -11,11 +11,12 @@ from analytics.engine.refits import refit_day
 from analytics.engine.subject_settings import subject_options
 from analytics.errors import NotEnoughDataError, UsageError
 from analytics.methods.forecasting.inputs import LATEST_DAYS, Situation
-from analytics.methods.pooled.features import WINDOW_DAYS, Member
+from analytics.methods.pooled.features import Member
 from analytics.methods.pooled.inputs import member_of
 from analytics.methods.pooled.model import MOST_MEMBERS, TRAIN_DAYS, Pooled, fit_pooled
 
-STATE_VERSION = 1
+STATE_VERSION = 2
+YOUNG_DAYS = 28
 
 
 def pooled_of(history: History, options: SubjectOptions, refit_days: int, situation: Situation) -> Pooled:
@@ -36,7 +37,7 @@ def pooled_of(history: History, options: SubjectOptions, refit_days: int, situat
         )
 
     model, days = fitted(refit_day(peers.name, history.day, refit_days))
-    if days < WINDOW_DAYS:
+    if days < YOUNG_DAYS:
         model, _ = fitted(history.day)
     if isinstance(model, str):
         raise NotEnoughDataError(model)

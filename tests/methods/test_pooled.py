@@ -32,9 +32,15 @@ def pooled(fleet):
 
 def tried(pooled, members, levels=(0.1, 0.9)):
     rows = np.arange(FITTED_ON, DAYS)
-    issues = [pooled.predict(cases_of(own, rows, np.ones(len(rows), int)), levels) for own in members]
+    issues = [
+        pooled.predict(cases_of(own, rows - 1, np.ones((len(rows), 1), int)), levels) for own in members
+    ]
     values, quantiles = map(np.array, zip(*issues, strict=True))
-    return values, quantiles.swapaxes(0, 1), np.array([own.values[rows] for own in members])
+    return (
+        values[:, :, 0],
+        quantiles.swapaxes(0, 1)[:, :, :, 0],
+        np.array([own.values[rows] for own in members]),
+    )
 
 
 def error(pooled, members):
@@ -58,7 +64,7 @@ def test_quantiles_hold_their_levels_and_never_cross(fleet, pooled):
 
 
 def test_a_forecast_sees_nothing_after_its_origin_and_scales_with_its_series(fleet, pooled):
-    member, rows, leads = fleet[0], np.array([110]), np.array([2])
+    member, rows, leads = fleet[0], np.array([108]), np.array([[1, 2]])
     value, _ = pooled.predict(cases_of(member, rows, leads), [0.5])
     altered = member.values * 1024
     altered[109:] = 0

@@ -12,9 +12,10 @@ from analytics.methods.forecasting.evidence import Evidence
 from analytics.methods.forecasting.inputs import ESTIMATED, Inputs, Situation
 from analytics.methods.forecasting.model import Derived, Prediction, no_trials
 from analytics.methods.forecasting.outcome import Outcome
+from analytics.methods.pooled.examples import FEWEST_DAYS
 from analytics.methods.pooled.features import Member, cases_of
 from analytics.methods.pooled.inputs import member_of, predict_pooled
-from analytics.methods.pooled.model import FEWEST_DAYS, Pooled, fit_pooled
+from analytics.methods.pooled.model import Pooled, fit_pooled
 
 POOLED = Derived("pooled", FEWEST_DAYS)
 TRIAL_DAYS = 28
@@ -44,9 +45,11 @@ def _trials(pooled: Pooled, inputs: Inputs, situation: Situation) -> Floats:
     member = Member(inputs.values, inputs.temperature, weekday(inputs.days), (~inputs.business).astype(float))
     for index, ahead in enumerate(inputs.days_ahead):
         if len(rows := inputs.training_rows(ahead)[-TRIAL_DAYS:]):
-            cases = cases_of(member, rows, np.full(len(rows), inputs.lead(ahead)))
+            cases = cases_of(member, rows - inputs.lead(ahead), np.full((len(rows), 1), inputs.lead(ahead)))
             if inputs.expected is not None:
                 is_known = situation.weather_bases[index] != ESTIMATED
-                cases = cases._replace(temperature=np.where(is_known, inputs.expected[index, rows], np.nan))
-            trials[index, rows] = pooled.predict(cases, [0.5])[0]
+                cases = cases._replace(
+                    temperature=np.where(is_known, inputs.expected[index, rows, None], np.nan)
+                )
+            trials[index, rows] = pooled.predict(cases, [])[0][:, 0]
     return trials

@@ -32,7 +32,9 @@ def predict_pooled(
         temperature = inputs.temperature.copy()
         temperature[rows] = np.where(is_known[:, None], inputs.expected[ahead, rows], np.nan)
     member = _member(inputs.values, temperature, inputs.days, inputs.calendar.is_business_day(inputs.days))
-    return pooled.predict(cases_of(member, rows, inputs.lead(1) + ahead), levels)
+    lead = inputs.lead(1)
+    values, quantiles = pooled.predict(cases_of(member, rows[:1] - lead, lead + ahead[None]), levels)
+    return values[0], quantiles[:, 0]
 
 
 def _member(
