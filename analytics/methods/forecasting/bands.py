@@ -66,11 +66,17 @@ def calibrate(inputs: Inputs, trials: Floats) -> Floats:
 
 
 def quantiles(
-    offsets: Floats, inputs: Inputs, value: Floats, levels: Sequence[float], trials: Floats | None = None
+    offsets: Floats,
+    inputs: Inputs,
+    value: Floats,
+    levels: Sequence[float],
+    trials: Floats | None = None,
+    weights: Floats | None = None,
 ) -> Floats:
     """Shape (levels, horizon, slots), around `value`. A higher level is never below a lower one.
 
     `trials` are the forecasts of the latest days, if those are not what `offsets` was made from.
+    `weights` say how much each day's error counts among them.
     """
     shapes, slopes, widths = (
         offsets[:, : len(_GRID)],
@@ -83,7 +89,9 @@ def quantiles(
     sizes = sizes_of(inputs, forecasts, slopes)
     if trials is not None:
         errors = (inputs.values - trials) / sizes[..., None]
-        shapes = np.array([*map(_brought_up_to_date, shapes, errors, widths)])
+        shapes = np.array(
+            [_brought_up_to_date(*own, weights) for own in zip(shapes, errors, widths, strict=True)]
+        )
     steps = np.array([np.interp(logit(levels), _GRID, shape) for shape in shapes]).T
     offsets = (steps * sizes[ahead, ahead - inputs.horizon])[..., None] * widths
     return value + offsets
@@ -103,10 +111,11 @@ def band(offsets: Floats, inputs: Inputs, value: Floats) -> tuple[Floats, Floats
     return low, high
 
 
-def _brought_up_to_date(shape: Floats, errors: Floats, widths: Floats) -> Floats:
-    errors = errors[~np.isnan(errors).all(axis=1)][-RECENT_TRIAL_DAYS:]
-    beyond = len(errors) * np.minimum(_LEVELS, 1 - _LEVELS)
-    return np.sort(shape + RECENT_SHARE * beyond / (beyond + 1) * (_shape(errors, widths) - shape))
+def _brought_up_to_date(shape: Floats, errors: Floats, widths: Floats, weights: Floats | None) -> Floats:
+    rows = np.flatnonzero(~empty_days(errors))[-RECENT_TRIAL_DAYS:]
+    latest = _shape(errors[rows], widths, None if weights is None else weights[rows])
+    beyond = len(rows) * np.minimum(_LEVELS, 1 - _LEVELS)
+    return np.sort(shape + RECENT_SHARE * beyond / (beyond + 1) * (latest - shape))
 
 
 def _widths(errors: Floats, inputs: Inputs) -> Floats:
@@ -134,13 +143,18 @@ def _guessed_widths(inputs: Inputs) -> Floats:
     return np.full(inputs.slots, guess / inputs.unrest[-inputs.horizon - 1])
 
 
-def _shape(errors: Floats, widths: Floats) -> Floats:
+def _shape(errors: Floats, widths: Floats, weights: Floats | None = None) -> Floats:
     telling = widths > 1e-3 * widths.max()
-    draws = np.sort(errors[:, telling] / widths[telling], axis=None)
+    table = errors[:, telling] / widths[telling]
+    draws = np.sort(table, axis=None)
     draws = draws[: np.searchsorted(draws, np.nan)]
     if not len(draws):
         return np.zeros(len(_GRID))
-    return np.interp(_places(len(errors)) * (len(draws) - 1), np.arange(len(draws)), draws)
+    ranks = np.arange(len(draws), dtype=float)
+    if weights is not None:
+        own = weights[np.argsort(table, axis=None)[: len(draws)] // table.shape[1]]
+        ranks = own.cumsum() - (own + own[0]) / 2
+    return np.interp(_places(len(errors)) * ranks[-1], ranks, draws)
 
 
 @lru_cache(maxsize=512)

@@ -201,7 +201,8 @@ class Night:
         inputs = self._inputs_for(situation)
         prediction = model.predict(unless_refused(state), inputs)
         tried = trials.recall(state, inputs, prediction.recent)
-        quantiles = bands.quantiles(state["band"], inputs, prediction.value, self._levels, tried)
+        weights = trials.day_weights(state, inputs, model.fresh_weight)
+        quantiles = bands.quantiles(state["band"], inputs, prediction.value, self._levels, tried, weights)
         return Outcome(
             inputs, prediction, quantiles, lambda: tried, state["lowest"][0], state.get("errors"), notes
         )

@@ -55,6 +55,7 @@ class Model(Declared):
     With `uses_drivers` it also reads weather other than temperature.
     With `uses_past_drivers` it does so even where that has no forecast.
     A `pretrained` model predicts without a state, and is fitted only when its trials are wanted.
+    In its quantiles, an error made since the fit counts `fresh_weight` times as much as one of the fit's own trials.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Model(Declared):
     uses_past_drivers: bool = False
     pretrained: bool = False
     extra: Extra | None = None
+    fresh_weight: float = 1
 
     def part_of(self, situation: Situation) -> Situation:
         """The situation without the weather that this model does not read."""

@@ -5,13 +5,15 @@ A fit is kept as a table over month, kind of day and temperature, which is far s
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from analytics.arrays import Days, Floats, Ints, Mask
 from analytics.methods.forecasting.calendar import SUNDAY, Calendar, month, season, weekday
-from analytics.methods.forecasting.inputs import Inputs
+from analytics.methods.forecasting.inputs import REFIT_DAYS, Inputs
 from analytics.methods.forecasting.model import State
+from analytics.methods.forecasting.trials import KEPT_DAYS
 
 TREES = 32
 COMPONENTS = 4
@@ -20,23 +22,38 @@ TEMPERATURE_STEPS = 32
 SPANS = (0.15, 0.25, 0.4, 0.6, 0.9)
 MONTHS_SERVED = 3
 HOLIDAY = 7
+FEWEST_DAYS_BEFORE_BLOCKS = 120
 
 Curve = Callable[[Floats], Floats]
 """Profiles (cases, slots) from (cases, 4): season, month, weekday and mean temperature."""
 
-Learner = Callable[[Floats, Floats], tuple[Curve, Curve]]
-"""From features and profiles: a curve for new days, and one for the training days that leaves each out."""
+
+class HeldOutCurve(Protocol):
+    def __call__(self, cases: Floats, known: Ints | None = None, /) -> Floats:
+        """The training days' profiles, each without its own day.
+
+        With `known` the cases are the last days, and each may draw on only so many of the first. That matters only
+        to a learner that leans on a day's neighbours in time.
+        """
+
+
+Learner = Callable[[Floats, Floats], tuple[Curve, HeldOutCurve]]
+"""From features and profiles: a curve for new days, and one for the training days."""
 
 
 @dataclass(frozen=True)
 class Response:
-    """`held_out[i]` is every training day's profile at the i-th temperatures given, without that day."""
+    """`held_out[i]` is every training day's profile at the i-th temperatures given, without that day.
+
+    `forward` is the same, but has the `forward_blocks` as the fits of their time would have given them.
+    """
 
     state: State
     held_out: Floats
+    forward: Floats
 
 
-def forest(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
+def forest(features: Floats, profiles: Floats) -> tuple[Curve, HeldOutCurve]:
     """One random forest for all slots, two features a split; out-of-bag for the training days."""
     from scipy.sparse import csr_array
     from sklearn import config_context
@@ -67,13 +84,19 @@ def forest(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
         return csr_array((weights.ravel(), nodes.ravel(), starts), (len(cases), first_nodes[-1]))
 
     members = leaves(features, (bags.T > 0).astype(float)).T
-    means = members @ profiles / np.maximum(members.sum(axis=1), 1)[:, None]
+    members = members / np.maximum(members.sum(axis=1), 1)[:, None]
+    means = members @ profiles
     out_of_bag = (bags.T == 0) + 1e-9
     out_of_bag /= out_of_bag.sum(axis=1, keepdims=True)
-    return (
-        lambda cases: leaves(cases, np.full((len(cases), TREES), 1 / TREES)) @ means,
-        lambda cases: leaves(cases, out_of_bag) @ means,
-    )
+
+    def held_out(cases: Floats, known: Ints | None = None, /) -> Floats:
+        own = leaves(cases, out_of_bag[-len(cases) :])
+        if known is None:
+            return own @ means
+        weights = ((own @ members).toarray() + 1e-9) * (np.arange(len(profiles)) < known[:, None])
+        return weights @ profiles / weights.sum(axis=1, keepdims=True)
+
+    return lambda cases: leaves(cases, np.full((len(cases), TREES), 1 / TREES)) @ means, held_out
 
 
 def lowess_weights(known: Floats, wanted: Floats, span: float, *, leave_out: bool = False) -> Floats:
@@ -93,7 +116,7 @@ def lowess_weights(known: Floats, wanted: Floats, span: float, *, leave_out: boo
     return weights * (1 - centre * (offsets - centre) / (spread + 1e-6))
 
 
-def lowess(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
+def lowess(features: Floats, profiles: Floats) -> tuple[Curve, HeldOutCurve]:
     """A LOWESS curve on temperature for each slot, with the span that has the least leave-one-out error."""
     known = features[:, -1]
 
@@ -102,14 +125,19 @@ def lowess(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
         return lowess_weights(known, wanted, span, leave_out=leave_out) @ profiles
 
     span = min(SPANS, key=lambda span: np.abs(smooth(features, span, True) - profiles).mean())
-    return lambda cases: smooth(cases, span, False), lambda cases: smooth(cases, span, True)
+
+    def held_out(cases: Floats, first: Ints | None = None, /) -> Floats:
+        every = np.vstack([features[: len(features) - len(cases)], cases])
+        return smooth(every, span, True)[-len(cases) :]
+
+    return lambda cases: smooth(cases, span, False), held_out
 
 
-def mean_profile(features: Floats, profiles: Floats) -> tuple[Curve, Curve]:
+def mean_profile(features: Floats, profiles: Floats) -> tuple[Curve, HeldOutCurve]:
     """No regression at all: what SARIMA alone starts from."""
     mean = profiles.mean(axis=0)
     others = (profiles.sum(axis=0) - profiles) / (len(profiles) - 1)
-    return lambda cases: np.tile(mean, (len(cases), 1)), lambda cases: others
+    return lambda cases: np.tile(mean, (len(cases), 1)), lambda cases, known=None: others[-len(cases) :]
 
 
 def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Response:
@@ -121,6 +149,9 @@ def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Resp
     grid = np.linspace(seen.min(), seen.max() + 1e-6, TEMPERATURE_STEPS if np.ptp(seen) else 2)
     table = np.zeros((MONTHS_SERVED, HOLIDAY + 1, len(grid), inputs.slots), np.float32)
     held_out = np.full((len(temperatures), *inputs.values.shape), np.nan)
+    forward, fitted_before = held_out.copy(), np.zeros(len(inputs.days), int)
+    for block in forward_blocks(inputs):
+        fitted_before[block] = block.start
     for is_business in (True, False):
         rows = _rows_of_kind(inputs.usable, business == is_business)
         cases = [
@@ -129,12 +160,24 @@ def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Resp
         curve, without_own_day = learner(cases[0], inputs.filled[rows])
         own = business[rows] == is_business
         held_out[:, rows[own]] = [without_own_day(case)[own] for case in cases]
+        forward[:, rows[own]] = held_out[:, rows[own]]
+        if len(late := rows[fitted_before[rows] > rows[0]]):
+            known, kept = np.searchsorted(rows, fitted_before[late]), own[-len(late) :]
+            forward[:, late[kept]] = [without_own_day(case[-len(late) :], known)[kept] for case in cases]
         days_off = [*inputs.calendar.weekend, HOLIDAY]
         columns = np.setdiff1d(range(7), days_off) if is_business else np.array(days_off)
         points = np.meshgrid(months, np.minimum(columns, SUNDAY), grid, indexing="ij")
         profiles = curve(_features(inputs.calendar, *(axis.ravel() for axis in points)))
         table[:, columns] = profiles.reshape(MONTHS_SERVED, len(columns), len(grid), -1)
-    return Response({"table": table, "grid": grid, "first_month": months[:1]}, held_out)
+    return Response({"table": table, "grid": grid, "first_month": months[:1]}, held_out, forward)
+
+
+def forward_blocks(inputs: Inputs) -> list[slice]:
+    """The rows that the last few fits would have forecast. A short history has none."""
+    end = len(inputs.days) - inputs.horizon
+    if inputs.usable[: max(0, end - KEPT_DAYS)].sum() < FEWEST_DAYS_BEFORE_BLOCKS:
+        return []
+    return [np.s_[start : start + REFIT_DAYS] for start in range(end - KEPT_DAYS, end, REFIT_DAYS)]
 
 
 def respond(state: State, calendar: Calendar, days: Days, temperatures: Floats) -> Floats:

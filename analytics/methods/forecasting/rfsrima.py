@@ -18,6 +18,8 @@ from analytics.methods.forecasting.sarima import fit_sarima, forecast_sarima
 SEASONS = (5, 2)
 """Business days, then other days, in a week."""
 OPTIMISM_DAYS = 8
+FOREST_FRESH_WEIGHT = 12
+"""A forest's splits have seen all of its trials, so they say far less than real errors do."""
 
 
 def mean_temperatures(inputs: Inputs) -> Floats:
@@ -33,7 +35,7 @@ def day_groups(inputs: Inputs) -> tuple[Mask, Mask]:
 
 def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
     first_stage = fit_response(learner, inputs, mean_temperatures(inputs))
-    state, trials = dict(first_stage.state), first_stage.held_out[1:]
+    state, trials = dict(first_stage.state), first_stage.forward[1:]
     if not with_sarima:
         return Fit(state, trials)
     residuals = inputs.values - first_stage.held_out[0]
@@ -42,7 +44,7 @@ def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
         [fit_sarima(residuals[group], season, inputs.usable[group]) for group, season in groups]
     )
     # The few coefficients have seen these days, which flatters them only while the days are few.
-    errors = inputs.values - trials - _forecast_residuals(coefficients, residuals, inputs)
+    errors = inputs.values - trials - _residual_trials(coefficients, first_stage, inputs)
     trials = inputs.values - errors * (1 + OPTIMISM_DAYS / inputs.usable.sum())
     past = slice(-RECENT_DAYS - inputs.horizon, -inputs.horizon)
     state |= {
@@ -51,6 +53,17 @@ def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
         "recent_held_out": first_stage.held_out[0, past].astype(np.float32),
     }
     return Fit(state, trials)
+
+
+def _residual_trials(coefficients: Floats, first_stage: response.Response, inputs: Inputs) -> Floats:
+    """An out-of-bag day still has its neighbours, and so hides a drift. The latest trials must show one."""
+    residuals = inputs.values - first_stage.held_out[0]
+    trials = _forecast_residuals(coefficients, residuals, inputs)
+    for block in response.forward_blocks(inputs):
+        then = residuals.copy()
+        then[block] = inputs.values[block] - first_stage.forward[0, block]
+        trials[:, block] = _forecast_residuals(coefficients, then, inputs)[:, block]
+    return trials
 
 
 def _forecast_residuals(coefficients: Floats, residuals: Floats, inputs: Inputs) -> Floats:
@@ -88,7 +101,10 @@ def _predict(state: State, inputs: Inputs) -> Prediction:
 
 def _with_weather(name: str, learner: Learner, *, with_sarima: bool) -> Model:
     fit = partial(_fit, learner, with_sarima)
-    return Model(name, fit, _predict, fewest_days=42, needs_weather=True, fallback="sarima")
+    weight = FOREST_FRESH_WEIGHT if learner is response.forest else 1
+    return Model(
+        name, fit, _predict, fewest_days=42, needs_weather=True, fallback="sarima", fresh_weight=weight
+    )
 
 
 RFSRIMA = _with_weather("rfsrima", response.forest, with_sarima=True)

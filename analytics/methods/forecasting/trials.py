@@ -20,6 +20,13 @@ def keep(inputs: Inputs, trials: Floats) -> State:
     }
 
 
+def day_weights(state: State, inputs: Inputs, fresh: float) -> Floats | None:
+    """`fresh` for the days since the fit, and one for the others. None if all are alike."""
+    return (
+        None if fresh == 1 else np.where(inputs.days.astype(np.int64) > state["trial_days"][-1], fresh, 1.0)
+    )
+
+
 def recall(state: State, inputs: Inputs, since: Floats | None = None) -> Floats:
     """Shape (horizon, days, slots): the kept trials up to the day of the fit, and after it those of `since`."""
     trials = no_trials(inputs) if since is None else since.copy()

@@ -8,7 +8,7 @@ from sklearn.linear_model import QuantileRegressor, Ridge
 from statsmodels.nonparametric.smoothers_lowess import lowess
 from statsmodels.tsa.arima.model import ARIMA
 
-from analytics.methods.forecasting import response
+from analytics.methods.forecasting import bands, response
 from analytics.methods.forecasting.ridge import errors_by_penalty, pooled_median, ridge
 from analytics.methods.forecasting.sarima import fit_sarima, forecast_sarima
 
@@ -57,6 +57,23 @@ def test_out_of_bag_errors_are_those_of_a_scikit_learn_forest(draws):
     curve, held_out = response.forest(features, profiles)
     assert np.abs(held_out(features) - profiles).mean() == pytest.approx(expected, rel=0.06)
     assert np.abs(curve(features) - profiles).mean() < 0.85 * expected
+
+
+def test_a_forest_held_to_its_first_days_shows_a_later_step(draws):
+    features = np.column_stack([draws.uniform(0, 10, (400, 3)), np.arange(400)])
+    profiles = 10.0 * (np.arange(400) >= 360)[:, None] + draws.normal(0, 0.5, (400, 2))
+    _, held_out = response.forest(features, profiles)
+    assert held_out(features)[-40:].mean() > 5
+    assert held_out(features[-40:], np.full(40, 360)).mean() == pytest.approx(0, abs=0.5)
+
+
+def test_a_weighted_days_errors_count_as_so_many_days(draws):
+    errors, weights = draws.normal(size=(30, 24)) + np.arange(30)[:, None] / 10, np.repeat([1, 5], [25, 5])
+    expected = np.quantile(np.repeat(errors, weights, axis=0), bands._places(30))
+    within = (bands._places(30) > 0.01) & (bands._places(30) < 0.99)  # beyond, single draws lie far apart
+    np.testing.assert_allclose(
+        bands._shape(errors, np.ones(24), weights)[within], expected[within], atol=0.05
+    )
 
 
 def test_sarima_finds_a_seasonal_model_and_forecasts_as_statsmodels_does(draws):
