@@ -1,6 +1,7 @@
 """Local calendar days, which last 23, 24 or 25 hours."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from analytics.errors import UsageError
@@ -19,6 +20,7 @@ def check_zone(name: str) -> str:
     return name
 
 
+@lru_cache(1024)  # a fleet asks for the same few days
 def day_start(day: date, zone: str) -> datetime:
     """The first instant of a local day, in UTC."""
     return datetime.combine(day, time(), ZoneInfo(zone)).astimezone(UTC)

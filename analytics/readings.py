@@ -15,12 +15,13 @@ ACTUAL, ESTIMATED, SUBSTITUTED, EXCLUDED = range(4)
 """A reading's quality, as its source flagged it. EXCLUDED is never stored: a read gives it."""
 LARGEST_VALUE = 1e15
 """Nothing this large is a measurement in any unit. It is refused, and jobs skip any that is stored."""
+_EPOCH, _SECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(seconds=1)
 _LONGEST_SHARED_GRID = 40_000  # a year of quarter hours
 
 
 def to_datetime64(moment: datetime) -> np.datetime64:
     """An aware time as UTC seconds, the form of every array of times."""
-    return np.datetime64(moment.astimezone(UTC).replace(tzinfo=None), "s")
+    return np.datetime64((moment.astimezone(UTC) - _EPOCH) // _SECOND, "s")
 
 
 def to_datetime(moment: np.datetime64) -> datetime:

@@ -69,21 +69,39 @@ BEGIN
     ), usual AS MATERIALIZED (
         SELECT timezone, unit_base(unit) AS base, mode() WITHIN GROUP (ORDER BY unit) AS unit FROM loads
         GROUP BY 1, 2 ORDER BY count(*) DESC, 1, 2 LIMIT 1
+    ), summed AS MATERIALIZED (
+        SELECT id, unit_scale(loads.unit) / unit_scale(usual.unit) AS factor
+        FROM usual JOIN loads ON (loads.timezone, unit_base(loads.unit)) = (usual.timezone, base)
+        JOIN subjects ON name = loads.series
+    ), coherent AS MATERIALIZED (
+        SELECT id, factor, own.* FROM summed, LATERAL (
+            SELECT DISTINCT ON (days_ahead) start, seconds, value FROM coherent_forecasts
+            WHERE (series_id, as_of) = (id, night) AND days_ahead <= 2
+        ) own
+    ), grids AS (
+        -- Loads on one grid are added up first, so that the clock is read once for them all.
+        SELECT start, seconds, start + (place - 1) * seconds * interval '1 second' AS time,
+            count(*) AS meters, sum(value) AS value
+        FROM (
+            SELECT start, seconds, place, middle * factor AS value
+            FROM coherent, unnest(value) WITH ORDINALITY own (middle, place)
+            UNION ALL
+            SELECT start, seconds, place, median_at(place, medians, codes, base, scale) * factor
+            FROM (SELECT * FROM summed WHERE NOT EXISTS (SELECT FROM coherent WHERE id = summed.id)) alone, LATERAL (
+                SELECT * FROM forecast_choices WHERE (subject_id, as_of) = (id, night) AND days_ahead <= 2 OFFSET 0
+            ) choice, LATERAL (
+                SELECT start, seconds, length, medians, codes, base, scale FROM forecast_days
+                WHERE shelf = 'night' AND (subject_id, as_of, model, days_ahead) = (id, night, choice.model, choice.days_ahead)
+                OFFSET 0
+            ) day, LATERAL (SELECT generate_series(1, length) AS place) intervals
+        ) made
+        GROUP BY start, seconds, place
     ), hours AS (
-        SELECT hour, count(*) AS meters, sum(mean * unit_scale(loads.unit) / unit_scale(usual.unit)) AS value
-        FROM usual JOIN loads ON (loads.timezone, unit_base(loads.unit)) = (usual.timezone, base), LATERAL (
-            WITH coherent AS (
-                SELECT time, local_time, value FROM bi.coherent_forecasts
-                WHERE series = loads.series AND as_of = night AND days_ahead <= 2
-            )
-            SELECT time - (local_time - date_trunc('hour', local_time)) + passed * interval '1 hour' AS hour, avg(value) AS mean
-            FROM (
-                TABLE coherent
-                UNION ALL
-                SELECT time, local_time, value FROM bi.best_forecasts
-                WHERE series = loads.series AND as_of = night AND days_ahead <= 2 AND NOT EXISTS (TABLE coherent)
-            ) made, LATERAL (SELECT generate_series(0, ceil(resolution_minutes / 60)::integer - 1) AS passed) spread
-            GROUP BY 1
+        SELECT hour, sum(meters) AS meters, sum(value) AS value FROM (
+            SELECT date_trunc('hour', time, timezone) + passed * interval '1 hour' AS hour,
+                max(meters) AS meters, avg(value) AS value
+            FROM usual, grids, generate_series(0, (seconds - 1) / 3600) passed
+            GROUP BY start, seconds, 1
         ) own
         GROUP BY hour
     )

@@ -172,3 +172,21 @@ def test_tomorrows_energy_is_the_second_day_of_the_latest_night_alone(fleet):
     assert set(hours[hours.unit == "kWh"].series) == {31}
     forecasts = load_dashboards()[1]
     assert fleet.frame(f"SELECT * FROM ({forecasts.subjects}) own ORDER BY place").subject.iloc[-1] == "gone"
+
+
+def test_the_sum_of_loads_on_several_grids_is_that_of_their_hourly_means(site):
+    """The second day has 25 hours."""
+    night, zone = date(2021, 11, 5), "America/New_York"
+    for seed, minutes in enumerate((15, 15, 60, 120)):
+        site.add_series(
+            f"m_{seed}", simulated_load(night - 13 * DAY, 14, minutes=minutes, zone=zone, seed=seed)
+        )
+    site.cli("set", "*", "forecast.models=baseline")
+    site.run("forecast", day=night)
+    total = site.frame("SELECT * FROM bi.total_forecast(%s)", night).set_index("time")
+    each = site.frame("SELECT series, time, value FROM bi.best_forecasts").pivot(
+        index="time", columns="series"
+    )
+    hourly = each.resample("1h").mean().ffill(limit=1).sum(axis=1, skipna=False).dropna()
+    assert len(total) == 49
+    assert total.value.tolist() == pytest.approx(hourly.tolist())

@@ -13,7 +13,7 @@ from analytics.arrays import Floats, Ints
 from analytics.methods.forecasting.tables import known_mean, smoothed_by_slot, with_slots
 
 WINDOW_DAYS = 42
-_AGES = np.arange(WINDOW_DAYS, dtype=np.float32)
+_AGES = np.arange(WINDOW_DAYS)
 _SHARES = np.array([0.5, 0.1, 0.3, 0.7, 0.9])[:, None]
 _FADING = {rate: rate**_AGES for rate in (0.7, 0.75, 0.8, 0.9, 0.93, 0.97)}
 _LAST_DAY, _FIRST_SOFT, _SAME_WEEKDAY, _FADED = 0, 3, 4, 7
@@ -70,7 +70,7 @@ class Scale(NamedTuple):
 
 def cases_of(member: Member, origins: Ints, leads: Ints) -> Cases:
     """The days that lie `leads`, of shape (cases, days), after the rows `origins`."""
-    past, rows = origins[:, None] - np.arange(WINDOW_DAYS), origins[:, None] + leads
+    past, rows = origins[:, None] - _AGES, origins[:, None] + leads
     inside, before = np.maximum(past, 0), past < 0
 
     def window(table: Floats) -> Floats:
@@ -164,8 +164,10 @@ def _day_weights(cases: Cases, past: _Past) -> Floats:
     smooth = smoothed_by_slot(past.soft, _SMOOTHING_HOURS)
     distance = np.square(smooth - smooth[:, :1]).sum(axis=2)
     # How like the last day each day was, and then the day from which it would have been forecast.
-    likeness = np.exp(-3 * WINDOW_DAYS * distance / (distance.sum(axis=1, keepdims=True) + 1e-4))
-    origins = np.minimum(np.arange(WINDOW_DAYS) + leads, WINDOW_DAYS - 1)
+    likeness = np.exp(
+        -3 * np.minimum(WINDOW_DAYS * distance / (distance.sum(axis=1, keepdims=True) + 1e-4), 5)
+    )
+    origins = np.minimum(_AGES + leads, WINDOW_DAYS - 1)
     near, related = (0.5 + alike) * _FADING[0.97], (0.4 + alike) * (1 + same_weekday)
     ways = (
         *(age == _AGES for age in range(3)),
