@@ -24,7 +24,7 @@ from analytics.subjects import Subject
 
 Mode = Literal["scheduled", "manual", "backfill"]
 
-SUBJECTS_A_BATCH = 2000  # a few minutes of work, beside the seconds that a task takes to start
+SUBJECTS_A_BATCH = 5000  # a few minutes of work at most, beside the seconds that a task takes to start
 MAX_BATCHES = 1000  # Airflow maps a task over 1,024 items at most
 # A job that has not run on a subject for this long has missed nothing: it is out of service there.
 IN_SERVICE = timedelta(days=90)

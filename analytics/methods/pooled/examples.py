@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.arrays import Floats, Ints, Mask
+from analytics.arrays import Ints, Mask, Reals
 from analytics.errors import NotEnoughDataError
 from analytics.methods.forecasting.tables import mostly_known
 from analytics.methods.pooled.features import WINDOW_DAYS, Cases, Member, cases_of, describe
@@ -24,9 +24,9 @@ _HELD_EVERY = 12
 class Examples(NamedTuple):
     """A row of features for each interval, with its scaled reading and its weight."""
 
-    rows: Floats
-    targets: Floats
-    weights: Floats
+    rows: Reals
+    targets: Reals
+    weights: Reals
 
 
 def examples_of(members: Sequence[Member], horizon: int) -> tuple[Examples, Examples]:
@@ -47,7 +47,7 @@ def examples_of(members: Sequence[Member], horizon: int) -> tuple[Examples, Exam
     return _joined(taught), _joined(held)
 
 
-def _joined(parts: Sequence[Sequence[Floats]]) -> Examples:
+def _joined(parts: Sequence[Sequence[Reals]]) -> Examples:
     return Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Ints, Mask, Reals
 from analytics.methods.forecasting.tables import known_mean, smoothed_by_slot, with_slots
 
 WINDOW_DAYS = 42
@@ -27,10 +27,10 @@ _MOST = 20
 class Member(NamedTuple):
     """A series' tables of shape (days, slots), NaN where unknown, and each day's weekday and whether it is off."""
 
-    values: Floats
-    temperature: Floats | None
+    values: Reals
+    temperature: Reals | None
     weekdays: Ints
-    days_off: Floats
+    days_off: Reals
 
 
 class Cases(NamedTuple):
@@ -40,30 +40,30 @@ class Cases(NamedTuple):
     `leads`, `weekdays` and `off` have shape (cases, days), and `temperature` (cases, days, slots).
     """
 
-    windows: Floats
+    windows: Reals
     leads: Ints
     weekdays: Ints
-    off: Floats
-    past_off: Floats
-    temperature: Floats | None
-    past_temperature: Floats | None
+    off: Reals
+    past_off: Reals
+    temperature: Reals | None
+    past_temperature: Reals | None
 
 
 class Scale(NamedTuple):
     """Between a case's loads and the model's numbers. Each field has shape (cases, 1, 1), or (cases, 1, slots)."""
 
-    size: Floats
-    usual: Floats
-    unit: Floats
+    size: Reals
+    usual: Reals
+    unit: Reals
 
-    def scaled(self, loads: Floats) -> Floats:
+    def scaled(self, loads: Reals) -> Reals:
         return (np.arcsinh(loads / np.where(self.size > 0, self.size, np.nan)) - self.usual) / self.unit
 
-    def loads(self, scaled: Floats) -> Floats:
+    def loads(self, scaled: Reals) -> Reals:
         return self.size * np.sinh(np.minimum(np.maximum(self.usual + self.unit * scaled, -_MOST), _MOST))
 
     @property
-    def weights(self) -> Floats:
+    def weights(self) -> Reals:
         """What an error of one unit costs, as a share of the series' size."""
         return self.unit * np.cosh(self.usual)
 
@@ -73,7 +73,7 @@ def cases_of(member: Member, origins: Ints, leads: Ints) -> Cases:
     past, rows = origins[:, None] - _AGES, origins[:, None] + leads
     inside, before = np.maximum(past, 0), past < 0
 
-    def window(table: Floats) -> Floats:
+    def window(table: Reals) -> Reals:
         found = table[inside]
         found[before] = np.nan
         return found
@@ -94,12 +94,12 @@ def cases_of(member: Member, origins: Ints, leads: Ints) -> Cases:
 class _Past(NamedTuple):
     """A window's departures from the usual profile, 0 in its gaps, and the same with outliers cut back."""
 
-    departures: Floats
-    soft: Floats
-    has_day: np.ndarray
+    departures: Reals
+    soft: Reals
+    has_day: Mask
 
 
-def describe(cases: Cases) -> tuple[Floats, Scale]:
+def describe(cases: Cases) -> tuple[Reals, Scale]:
     """The features, of shape (cases, days, features, slots), and the scale that they are in."""
     past, scale, spread = _departures(cases.windows)
     weights = _day_weights(cases, past)
@@ -137,7 +137,7 @@ def describe(cases: Cases) -> tuple[Floats, Scale]:
     return np.minimum(np.maximum(features, -_MOST, out=features), _MOST, out=features), scale
 
 
-def _departures(windows: Floats) -> tuple[_Past, Scale, Floats]:
+def _departures(windows: Reals) -> tuple[_Past, Scale, Reals]:
     """Also four quantiles of each slot's departures."""
     known = ~np.isnan(windows)
     counts = known.sum(axis=1, keepdims=True)
@@ -153,11 +153,11 @@ def _departures(windows: Floats) -> tuple[_Past, Scale, Floats]:
     # The floor keeps a series that has been flat from having giant errors.
     unit = (np.abs(departures).sum(axis=(1, 2), keepdims=True) / readings + 0.008).astype(np.float32)
     departures /= unit
-    past = _Past(departures, np.tanh(departures), known.any(axis=2))
+    past = _Past(departures, np.tanh(departures), np.asarray(known.any(axis=2)))
     return past, Scale(size, usual, unit), (quantiles[:, 1:] - usual) / unit
 
 
-def _day_weights(cases: Cases, past: _Past) -> Floats:
+def _day_weights(cases: Cases, past: _Past) -> Reals:
     """Shape (cases, days, ways, WINDOW_DAYS): ways to average the window. Each adds up to one, or to nothing."""
     leads = cases.leads[..., None]
     same_weekday, alike = (_AGES + leads) % 7 == 0, cases.past_off[:, None] == cases.off[..., None]
@@ -190,7 +190,7 @@ def _day_weights(cases: Cases, past: _Past) -> Floats:
     return weights / (weights.sum(axis=3, keepdims=True) + 1e-9)
 
 
-def _near_medians(past: _Past, weights: Floats, soft_means: Floats) -> Floats:
+def _near_medians(past: _Past, weights: Reals, soft_means: Reals) -> Reals:
     """For the last two ways: two steps from the mean towards the weighted median."""
     found, departures = soft_means[:, :, -2:], past.departures[:, None, None]
     for _ in range(2):
@@ -200,7 +200,7 @@ def _near_medians(past: _Past, weights: Floats, soft_means: Floats) -> Floats:
     return found
 
 
-def _habits(soft: Floats) -> Floats:
+def _habits(soft: Reals) -> Reals:
     """How far a day's shape has repeated after a day and after a week; the same for its level; and how that varies."""
     levels = soft.sum(axis=2, keepdims=True) / soft.shape[2]
     shape, level = (
@@ -212,27 +212,27 @@ def _habits(soft: Floats) -> Floats:
 
 
 @cache
-def _lag_weights() -> Floats:
+def _lag_weights() -> Reals:
     """Picks the pairs of days that are 0, 1 and 7 apart from a table of all pairs."""
     pairs = [np.eye(WINDOW_DAYS, k=lag) * _FADING[0.97][:, None] for lag in (0, 1, 7)]
     return np.array(pairs, np.float32).reshape(3, -1).T
 
 
 @cache
-def _parts_of_day(slots: int) -> Floats:
+def _parts_of_day(slots: int) -> Reals:
     """Averages a day into its sixths, its last eighth and its last slot."""
     every = np.eye(slots)
     return np.hstack([with_slots(every, 6), with_slots(every, 8)[:, -1:], every[:, -1:]], dtype=np.float32)
 
 
 @cache
-def _times_of_day(slots: int) -> Floats:
+def _times_of_day(slots: int) -> Reals:
     share = (np.arange(slots) + 0.5) / slots
     waves = [wave(2 * np.pi * cycles * share) for cycles in (1, 2) for wave in (np.sin, np.cos)]
     return np.array([share, np.exp(-8 * share), *waves], np.float32)
 
 
-def _weather(cases: Cases, past: _Past, weights: Floats) -> list[Floats]:
+def _weather(cases: Cases, past: _Past, weights: Reals) -> list[Reals]:
     if cases.temperature is None or cases.past_temperature is None:
         return [np.zeros((1, 1, _WEATHER_TERMS, 1))]
     usual = known_mean(cases.past_temperature, 1)[:, None]

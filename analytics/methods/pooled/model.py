@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from analytics.arrays import Floats
+from analytics.arrays import Reals
 from analytics.methods.forecasting.tables import mostly_known
 from analytics.methods.pooled.examples import examples_of
 from analytics.methods.pooled.features import Cases, Member, describe
@@ -41,7 +41,7 @@ def fit_pooled(members: Sequence[Member], horizon: int) -> dict[str, Any]:
     return state | {"limits": limits, "shape": caution * np.quantile(errors, expit(_LEVELS))}
 
 
-def _spreads(size: Layers, rows: Floats) -> Floats:
+def _spreads(size: Layers, rows: Reals) -> Reals:
     return np.maximum(apply_network(size, rows), 0.1) ** 2
 
 
@@ -49,9 +49,9 @@ def _spreads(size: Layers, rows: Floats) -> Floats:
 class Pooled:
     median: Layers
     size: Layers
-    limits: Floats
+    limits: Reals
     """Each feature's range in training. What a net makes of anything beyond it is chance."""
-    shape: Floats
+    shape: Reals
 
     @classmethod
     def of(cls, state: Mapping[str, Any]) -> "Pooled":
@@ -60,7 +60,7 @@ class Pooled:
         )
         return cls(median, size, state["limits"], state["shape"])
 
-    def predict(self, cases: Cases, levels: Iterable[float]) -> tuple[Floats, Floats]:
+    def predict(self, cases: Cases, levels: Iterable[float]) -> tuple[Reals, Reals]:
         """The medians, of shape (cases, days, slots), and a table like it for each level."""
         features, scale = describe(cases)
         rows = np.minimum(np.maximum(features.swapaxes(2, 3), self.limits[0]), self.limits[1])

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analytics.arrays import Floats
+from analytics.arrays import Reals
 
-Layers = list[Floats]
+Layers = list[Reals]
 """Each has a row for each input, and a last one for the biases."""
 
 _ROUNDS = 40
@@ -20,7 +20,7 @@ _SMALL_ERROR = 0.1
 
 
 def fit_network(
-    rows: Floats, targets: Floats, weights: Floats, *, hidden: Sequence[int], batches: int, median: bool
+    rows: Reals, targets: Reals, weights: Reals, *, hidden: Sequence[int], batches: int, median: bool
 ) -> Layers:
     """A net for the targets' mean, or for their `median`.
 
@@ -56,7 +56,7 @@ def fit_network(
     return [np.mean(layer, axis=0) for layer in zip(*rounds[_ROUNDS // 2 :], strict=True)]
 
 
-def apply_network(layers: Layers, rows: Floats) -> Floats:
+def apply_network(layers: Layers, rows: Reals) -> Reals:
     """The last axis of `rows` has the inputs."""
     for layer in layers[:-1]:
         rows = np.maximum(rows @ layer[:-1] + layer[-1], 0)
