@@ -1,6 +1,7 @@
 """A model's errors and the calibration of its quantiles on every day of each test period, replayed from arrays.
 
 GRIDNIGHT_TEST_DATA=FOLDER python -m benchmarks.forecast_scores [CASE...] [--model M] [--estimated] [--at HH:MM]
+    [--only christmas|heat]
 
 The weather is the real forecasts where there are any, else as observed. --estimated gives it no weather ahead.
 """
@@ -43,6 +44,22 @@ def replayed(case: Case, model: str, observed_weather: bool, issue_at: time | No
     ).dropna()
 
 
+def christmas(case: Case, rows: pd.DataFrame) -> pd.DataFrame:
+    """21 December to 3 January."""
+    return rows[(rows.index + pd.Timedelta(days=11)).day_of_year <= 14]
+
+
+def heat(case: Case, rows: pd.DataFrame) -> pd.DataFrame:
+    """The hottest fortnight."""
+    air = next(iter(case.stations.values()))
+    daily = pd.Series(air.values, air.times).resample("1D").mean()[str(case.first) : str(case.last)]
+    last = daily.rolling(14).mean().idxmax()
+    return rows[(rows.index >= last - 13 * DAY) & (rows.index < last + DAY)]
+
+
+PERIODS = {"christmas": christmas, "heat": heat}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES))
@@ -51,12 +68,14 @@ def main() -> None:
     parser.add_argument(
         "--at", type=time.fromisoformat, help="issue at this time of day, so that day 1 is its rest"
     )
+    parser.add_argument("--only", choices=PERIODS, help="score just these two weeks")
     asked = parser.parse_args()
     print("| Series | Day | MAE | MAPE | In band, % | A quantile's largest miss, points |")
     for case in cases(asked.cases):
         observed = not (asked.estimated or case.forecasts)
         known = replace(case, forecasts={}) if asked.estimated else case
-        for ahead, rows in replayed(known, asked.model, observed, asked.at).groupby("ahead"):
+        issued = replayed(known, asked.model, observed, asked.at)
+        for ahead, rows in (PERIODS[asked.only](case, issued) if asked.only else issued).groupby("ahead"):
             errors = (rows.value - rows.actual).abs()
             mape = 100 * (errors / rows.actual).mean() if rows.actual.min() > 0 else ""
             # Readings that equal a quantile, as zeros do, count on whichever side suits it.

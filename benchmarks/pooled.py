@@ -14,7 +14,7 @@ from analytics.ingest.series.options import SeriesOptions
 from benchmarks.scratch import scratch_server
 from tests import real_data
 
-# The model was tuned on October.
+# The model was tuned on the fortnights after 6 March, 1 and 29 May, 22 June, 14 August, 4 September and 2 October.
 FIRST_NIGHTS = {
     "spring": date(2017, 4, 10),
     "summer": date(2017, 7, 10),

@@ -105,7 +105,7 @@ def describe(cases: Cases) -> tuple[Reals, Scale]:
     weights = _day_weights(cases, past)
     means, soft_means = weights @ past.departures[:, None], weights[:, :, _FIRST_SOFT:] @ past.soft[:, None]
     by_slot = np.concatenate([means, soft_means, _near_medians(past, weights, soft_means)], axis=2)
-    usual, unit = scale.usual.astype(np.float32), scale.unit.astype(np.float32)
+    usual, unit = scale.usual, scale.unit
     shape = np.concatenate(
         [smoothed_by_slot(usual, 1.0) - usual, (usual - known_mean(usual, 2)[..., None]) / 4], axis=1
     )
