@@ -33,6 +33,11 @@ def running_median(values: Floats, reach: int) -> Floats:
         return median_filter(values, width, mode="mirror")
     # Hourly series ask for five, and for so few a sorting network is eight times as quick.
     padded = np.concatenate([values[2:0:-1], values, values[-2:-4:-1]])
-    lows, highs = np.minimum(padded[:-1], padded[1:]), np.maximum(padded[:-1], padded[1:])
+    return medians_of_five(padded)
+
+
+def medians_of_five(values: Floats) -> Floats:
+    """Of every five neighbours along the first axis. NaN where one of them is."""
+    lows, highs = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
     one, other = np.maximum(lows[:-3], lows[3:]), np.minimum(highs[:-3], highs[3:])
-    return np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), values))
+    return np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), values[2:-2]))

@@ -12,6 +12,8 @@ import numpy as np
 from analytics.store.database import Connection
 from analytics.store.inputs import Mark, UnitInputs
 
+_LARGE_BYTES = 400_000
+
 
 class Identity(NamedTuple):
     """`fingerprint` stands for all that the fit depends on besides its inputs."""
@@ -33,7 +35,10 @@ def pack(state: Mapping[str, Any]) -> bytes:
         raise ValueError(f"{objects} cannot be stored: a model holds only plain arrays and text")
     shapes = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
     header = json.dumps([texts, shapes]).encode()
-    return zlib.compress(b"".join([header, b"\n", *(array.tobytes() for array in arrays.values())]), 3)
+    # Fitted numbers hardly shrink, and every night would pay to inflate them. Text and whole numbers do.
+    floats = sum(array.nbytes for array in arrays.values() if array.dtype.kind == "f")
+    body = b"".join([header, b"\n", *(array.tobytes() for array in arrays.values())])
+    return zlib.compress(body, 0 if 0.9 * len(body) < floats < _LARGE_BYTES else 3)
 
 
 def unpack(packed: bytes) -> dict[str, Any]:

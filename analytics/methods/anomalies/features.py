@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from analytics.arrays import Floats
-from analytics.methods.medians import known_median, running_median
+from analytics.methods.medians import known_median, medians_of_five, running_median
 from analytics.readings import Readings
 
 EARLIER_DAYS = 5
@@ -53,10 +53,13 @@ def _usual_profiles(table: Floats, working: np.ndarray) -> Floats:
     usual = np.full(table.shape, np.nan)
     for rows in (np.flatnonzero(working), np.flatnonzero(~working)):
         padded = np.vstack([np.full((EARLIER_DAYS, table.shape[1]), np.nan), table[rows]])
-        earlier = np.sort(np.stack([padded[lag:][: len(rows)] for lag in range(EARLIER_DAYS)], axis=-1))
-        counts = np.isfinite(earlier).sum(axis=-1, keepdims=True)
-        median = np.take_along_axis(earlier, counts // 2, axis=-1)
-        usual[rows] = np.where(counts >= 3, median, np.nan)[..., 0]
+        medians = medians_of_five(padded)[:-1]
+        # Only those with a gap among their days need sorting.
+        day, slot = np.nonzero(np.isnan(medians))
+        earlier = np.sort(padded[day[:, None] + np.arange(EARLIER_DAYS), slot[:, None]])
+        counts = np.isfinite(earlier).sum(axis=1)
+        medians[day, slot] = np.where(counts >= 3, earlier[np.arange(len(day)), counts // 2], np.nan)
+        usual[rows] = medians
     return usual
 
 
