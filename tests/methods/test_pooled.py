@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from analytics.errors import NotEnoughDataError
+from analytics.methods.forecasting.tables import with_slots
 from analytics.methods.pooled.features import Member, cases_of
 from analytics.methods.pooled.model import Pooled, fit_pooled
+from analytics.methods.pooled.network import apply_network, fit_network
 
 DAYS, FITTED_ON = 130, 100
 
@@ -84,3 +86,50 @@ def test_a_new_meter_is_forecast_from_its_first_week(fleet, pooled):
 def test_too_little_is_refused(fleet):
     with pytest.raises(NotEnoughDataError):
         fit_pooled([fleet[0]._replace(values=fleet[0].values[:2])], 2)
+
+
+def test_the_net_finds_the_median_or_the_mean_of_skewed_noise():
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(200_000, 3))
+    targets = np.abs(rows[:, 0]) + random.exponential(size=len(rows))
+    for median, noise in ((True, np.log(2)), (False, 1)):
+        net = fit_network(rows, targets, np.ones(len(rows)), hidden=(16,), batches=3000, median=median)
+        assert np.mean(np.abs(apply_network(net, rows) - np.abs(rows[:, 0]) - noise)) < 0.08
+
+
+def test_it_follows_a_rise_such_as_it_has_never_seen(fleet, pooled):
+    risen = [
+        own._replace(values=own.values * np.where(np.arange(DAYS) >= 97, 1.6, 1)[:, None]) for own in fleet
+    ]
+    values, _, actual = tried(pooled, risen)
+    assert values[:, :7].sum() / actual[:, :7].sum() == pytest.approx(1, abs=0.1)
+
+
+AWKWARD = {
+    "zero": lambda values: 0 * values,
+    "constant": lambda values: 0 * values + 3,
+    "exporting": lambda values: values - values.mean(),
+    "with an absurd reading": lambda values: np.where(values == values[105].max(), 1e12, values),
+    "never read at night": lambda values: np.where(np.arange(24) < 6, np.nan, values),
+    "in gigawatts": lambda values: values * 1e-9,
+}
+
+
+@pytest.mark.parametrize("change", AWKWARD.values(), ids=AWKWARD)
+def test_an_awkward_series_gets_a_forecast_of_its_own_size(fleet, pooled, change):
+    member = fleet[3]._replace(values=change(fleet[3].values))
+    values, quantiles, actual = tried(pooled, [member])
+    assert np.isfinite(quantiles).all()
+    assert (quantiles[0] <= values).all()
+    assert (values <= quantiles[1]).all()
+    assert np.abs(values).max() <= 3 * np.nanmax(np.abs(actual))
+
+
+@pytest.mark.parametrize("slots", [1, 4, 96])
+def test_days_of_any_number_of_slots(fleet, slots):
+    members = [
+        own._replace(values=with_slots(own.values, slots), temperature=with_slots(own.temperature, slots))
+        for own in fleet
+    ]
+    fitted = Pooled.of(fit_pooled([own._replace(values=own.values[:FITTED_ON]) for own in members], 2))
+    assert error(fitted, members) < 0.1
