@@ -2,7 +2,7 @@
 
     python -m benchmarks.dashboards FOLDER
 
-FOLDER gets a database of about 7 GB, which a second run uses again.
+FOLDER gets a database of about 8 GB, which a second run uses again.
 """
 
 import sys
