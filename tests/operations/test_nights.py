@@ -91,12 +91,12 @@ def test_quality_comes_first_and_forecasts_before_the_power_flows():
 
 def test_batches_hold_each_subject_once_and_fill_the_slots(site):
     site.rows(
-        "INSERT INTO subjects (kind, name, timezone) SELECT 'pmu', n, 'UTC' FROM generate_series(1, 4300) n"
+        "INSERT INTO subjects (kind, name, timezone) SELECT 'pmu', n, 'UTC' FROM generate_series(1, 10750) n"
     )
     for slots, count in ((1, 3), (2, 4), (8, 8)):
         dealt = batches(site.database, Settings(workers=slots), ["pmu-clusters"])
         assert len(dealt) == count
-        assert sorted(int(name) for batch in dealt for name in batch) == list(range(1, 4301))
+        assert sorted(int(name) for batch in dealt for name in batch) == list(range(1, 10_751))
     assert batches(site.database, Settings(), ["forecast"]) == []
 
 

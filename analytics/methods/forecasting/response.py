@@ -3,9 +3,8 @@
 A fit is kept as a table over month, kind of day and temperature, which is far smaller than a forest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -27,15 +26,8 @@ FEWEST_DAYS_BEFORE_BLOCKS = 120
 Curve = Callable[[Floats], Floats]
 """Profiles (cases, slots) from (cases, 4): season, month, weekday and mean temperature."""
 
-
-class HeldOutCurve(Protocol):
-    def __call__(self, cases: Floats, known: Ints | None = None, /) -> Floats:
-        """The training days' profiles, each without its own day.
-
-        With `known` the cases are the last days, and each may draw on only so many of the first. That matters only
-        to a learner that leans on a day's neighbours in time.
-        """
-
+HeldOutCurve = Callable[..., Floats]
+"""A curve for the training days that leaves each out."""
 
 Learner = Callable[[Floats, Floats], tuple[Curve, HeldOutCurve]]
 """From features and profiles: a curve for new days, and one for the training days."""
@@ -45,12 +37,12 @@ Learner = Callable[[Floats, Floats], tuple[Curve, HeldOutCurve]]
 class Response:
     """`held_out[i]` is every training day's profile at the i-th temperatures given, without that day.
 
-    `forward` is the same, but has the `forward_blocks` as the fits of their time would have given them.
+    `forward` is the same, but has the `blocks` of `fit_response` as the fits of their time would have given them.
     """
 
     state: State
     held_out: Floats
-    forward: Floats
+    forward: Floats | None = None
 
 
 def forest(features: Floats, profiles: Floats) -> tuple[Curve, HeldOutCurve]:
@@ -89,7 +81,8 @@ def forest(features: Floats, profiles: Floats) -> tuple[Curve, HeldOutCurve]:
     out_of_bag = (bags.T == 0) + 1e-9
     out_of_bag /= out_of_bag.sum(axis=1, keepdims=True)
 
-    def held_out(cases: Floats, known: Ints | None = None, /) -> Floats:
+    def held_out(cases: Floats, known: Ints | None = None) -> Floats:
+        """With `known` the cases are the last days, and each may draw on only so many of the first."""
         own = leaves(cases, out_of_bag[-len(cases) :])
         if known is None:
             return own @ means
@@ -125,23 +118,23 @@ def lowess(features: Floats, profiles: Floats) -> tuple[Curve, HeldOutCurve]:
         return lowess_weights(known, wanted, span, leave_out=leave_out) @ profiles
 
     span = min(SPANS, key=lambda span: np.abs(smooth(features, span, True) - profiles).mean())
-
-    def held_out(cases: Floats, first: Ints | None = None, /) -> Floats:
-        every = np.vstack([features[: len(features) - len(cases)], cases])
-        return smooth(every, span, True)[-len(cases) :]
-
-    return lambda cases: smooth(cases, span, False), held_out
+    return lambda cases: smooth(cases, span, False), lambda cases: smooth(cases, span, True)
 
 
 def mean_profile(features: Floats, profiles: Floats) -> tuple[Curve, HeldOutCurve]:
     """No regression at all: what SARIMA alone starts from."""
     mean = profiles.mean(axis=0)
     others = (profiles.sum(axis=0) - profiles) / (len(profiles) - 1)
-    return lambda cases: np.tile(mean, (len(cases), 1)), lambda cases, known=None: others[-len(cases) :]
+    return lambda cases: np.tile(mean, (len(cases), 1)), lambda cases: others
 
 
-def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Response:
-    """Fit business days and other days apart, on the first row of (variants, days) mean `temperatures`."""
+def fit_response(
+    learner: Learner, inputs: Inputs, temperatures: Floats, blocks: Sequence[slice] = ()
+) -> Response:
+    """Fit business days and other days apart, on the first row of (variants, days) mean `temperatures`.
+
+    `blocks` are for `forest`, the one learner that leans on a day's neighbours in time.
+    """
     business = inputs.business
     kinds = inputs.calendar.day_kinds(inputs.days)
     months = (month(inputs.days[inputs.target_row(0)]) + np.arange(MONTHS_SERVED)) % 12
@@ -150,7 +143,7 @@ def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Resp
     table = np.zeros((MONTHS_SERVED, HOLIDAY + 1, len(grid), inputs.slots), np.float32)
     held_out = np.full((len(temperatures), *inputs.values.shape), np.nan)
     forward, fitted_before = held_out.copy(), np.zeros(len(inputs.days), int)
-    for block in forward_blocks(inputs):
+    for block in blocks:
         fitted_before[block] = block.start
     for is_business in (True, False):
         rows = _rows_of_kind(inputs.usable, business == is_business)
@@ -169,7 +162,9 @@ def fit_response(learner: Learner, inputs: Inputs, temperatures: Floats) -> Resp
         points = np.meshgrid(months, np.minimum(columns, SUNDAY), grid, indexing="ij")
         profiles = curve(_features(inputs.calendar, *(axis.ravel() for axis in points)))
         table[:, columns] = profiles.reshape(MONTHS_SERVED, len(columns), len(grid), -1)
-    return Response({"table": table, "grid": grid, "first_month": months[:1]}, held_out, forward)
+    return Response(
+        {"table": table, "grid": grid, "first_month": months[:1]}, held_out, forward if blocks else None
+    )
 
 
 def forward_blocks(inputs: Inputs) -> list[slice]:

@@ -34,8 +34,10 @@ def day_groups(inputs: Inputs) -> tuple[Mask, Mask]:
 
 
 def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
-    first_stage = fit_response(learner, inputs, mean_temperatures(inputs))
-    state, trials = dict(first_stage.state), first_stage.forward[1:]
+    blocks = response.forward_blocks(inputs) if learner is response.forest else []
+    first_stage = fit_response(learner, inputs, mean_temperatures(inputs), blocks)
+    tried = first_stage.held_out if first_stage.forward is None else first_stage.forward
+    state, trials = dict(first_stage.state), tried[1:]
     if not with_sarima:
         return Fit(state, trials)
     residuals = inputs.values - first_stage.held_out[0]
@@ -44,7 +46,11 @@ def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
         [fit_sarima(residuals[group], season, inputs.usable[group]) for group, season in groups]
     )
     # The few coefficients have seen these days, which flatters them only while the days are few.
-    errors = inputs.values - trials - _residual_trials(coefficients, first_stage, inputs)
+    errors = (
+        inputs.values
+        - trials
+        - _residual_trials(coefficients, residuals, inputs.values - tried[0], blocks, inputs)
+    )
     trials = inputs.values - errors * (1 + OPTIMISM_DAYS / inputs.usable.sum())
     past = slice(-RECENT_DAYS - inputs.horizon, -inputs.horizon)
     state |= {
@@ -55,13 +61,14 @@ def _fit(learner: Learner, with_sarima: bool, inputs: Inputs) -> Fit:
     return Fit(state, trials)
 
 
-def _residual_trials(coefficients: Floats, first_stage: response.Response, inputs: Inputs) -> Floats:
+def _residual_trials(
+    coefficients: Floats, residuals: Floats, forward: Floats, blocks: list[slice], inputs: Inputs
+) -> Floats:
     """An out-of-bag day still has its neighbours, and so hides a drift. The latest trials must show one."""
-    residuals = inputs.values - first_stage.held_out[0]
     trials = _forecast_residuals(coefficients, residuals, inputs)
-    for block in response.forward_blocks(inputs):
+    for block in blocks:
         then = residuals.copy()
-        then[block] = inputs.values[block] - first_stage.forward[0, block]
+        then[block] = forward[block]
         trials[:, block] = _forecast_residuals(coefficients, then, inputs)[:, block]
     return trials
 
