@@ -71,3 +71,24 @@ def test_two_workers_give_the_same_forecasts_as_one(fleet):
     fleet.rows("DELETE FROM shared_fits")
     backfill(fleet, force=True, workers=2)
     assert forecasts(fleet).equals(alone)
+
+
+def test_it_serves_a_week_with_weather_in_an_ensemble_and_in_a_morning_issue(fleet):
+    fleet.add_series("air", load_of(1), kind="temperature")
+    settings = (
+        "weather=air",
+        "forecast.models=pooled,profile,ensemble",
+        "forecast.days=7",
+        "forecast.update_at=08:00",
+    )
+    fleet.cli("set", "m_*", *settings)
+    backfill(fleet, observed_weather=True)
+    fleet.backfill("forecast-update", first=NIGHT, last=NIGHT)
+    for view in ("forecasts", "forecast_updates"):
+        scores = fleet.frame(f"""
+            SELECT model, max(model_used) AS used, max(days_ahead) AS days, avg(abs(value / actual - 1)) AS error
+            FROM bi.{view} WHERE model IN ('pooled', 'ensemble') GROUP BY 1 ORDER BY 1
+        """)
+        assert scores.used.tolist() == ["ensemble", "pooled"]
+        assert scores.days.tolist() == [7, 7]
+        assert scores.error.max() < 0.03

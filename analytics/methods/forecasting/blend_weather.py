@@ -1,18 +1,16 @@
 """The weather terms of `blend`."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analytics.arrays import Ints, Mask
+from analytics.arrays import Ints, Mask, Reals
 from analytics.methods.forecasting.inputs import USUAL_WEATHER_DAYS, Inputs
 from analytics.methods.forecasting.model import State
 from analytics.methods.forecasting.tables import rows_back, trailing_mean, whole_weeks, with_slots
 from analytics.moved import old_names
 
-Floats = NDArray[Any]  # single precision where that is quicker, so not only float64
+Floats = Reals
 
 PARTS = (12, 16)
 """The parts of a day that have a regression each: for an hourly series, and for a finer one."""
