@@ -13,6 +13,7 @@ from analytics.store.database import Connection
 from analytics.store.inputs import Mark, UnitInputs
 
 _LARGE_BYTES = 400_000
+"""From this size on, a fit is worth compressing for the disk's sake."""
 
 
 class Identity(NamedTuple):

@@ -10,20 +10,20 @@ from analytics.methods.pooled.model import Pooled, fit_pooled
 from analytics.methods.pooled.network import apply_network, fit_network
 
 DAYS, FITTED_ON = 130, 100
+WEEKENDS = np.arange(DAYS) % 7 >= 5
 
 
 @pytest.fixture(scope="module")
 def fleet():
     """Skewed loads of many sizes, which rise with the cold and fall on days off."""
     random = np.random.default_rng(1)
-    weekdays = np.arange(DAYS) % 7
-    off = ((weekdays >= 5) | (np.arange(DAYS) % 11 == 0)).astype(float)
+    off = (WEEKENDS | (np.arange(DAYS) % 11 == 0)).astype(float)
     members = []
     for size in np.geomspace(0.5, 500, 12):
         air = random.normal(5, 5, (DAYS, 1)) + np.zeros(24)
         shape = 1 + 0.4 * np.sin(np.arange(24) / 24 * 2 * np.pi + random.uniform(0, 6))
         usual = size * shape * (1 - 0.4 * off[:, None]) * (1.3 - 0.04 * air)
-        members.append(Member(usual * random.lognormal(0, 0.1, usual.shape), air, weekdays, off))
+        members.append(Member(usual * random.lognormal(0, 0.1, usual.shape), air, off))
     return members
 
 
@@ -53,7 +53,7 @@ def error(pooled, members):
 def test_it_uses_weather_and_days_off_and_comes_near_the_noise(fleet, pooled):
     assert error(pooled, fleet) < 0.11  # the noise alone gives 0.08
     assert error(pooled, [own._replace(temperature=None) for own in fleet]) > 0.15
-    assert error(pooled, [own._replace(days_off=(own.weekdays >= 5) * 1.0) for own in fleet]) > 1.1 * error(
+    assert error(pooled, [own._replace(days_off=WEEKENDS * 1.0) for own in fleet]) > 1.1 * error(
         pooled, fleet
     )
 

@@ -7,7 +7,6 @@ import numpy as np
 from analytics.arrays import Floats
 from analytics.errors import NotEnoughDataError
 from analytics.methods.choice import RefusalError
-from analytics.methods.forecasting.calendar import weekday
 from analytics.methods.forecasting.evidence import Evidence
 from analytics.methods.forecasting.inputs import ESTIMATED, Inputs, Situation
 from analytics.methods.forecasting.model import Derived, Prediction, no_trials
@@ -42,7 +41,7 @@ def outcome(fitter: PooledFitter, inputs: Inputs, situation: Situation, levels: 
 def _trials(pooled: Pooled, inputs: Inputs, situation: Situation) -> Floats:
     """The fit may have seen a few of these days, among those of all the peers."""
     trials = no_trials(inputs)
-    member = Member(inputs.values, inputs.temperature, weekday(inputs.days), (~inputs.business).astype(float))
+    member = Member(inputs.values, inputs.temperature, 1.0 - inputs.business)
     for index, ahead in enumerate(inputs.days_ahead):
         if len(rows := inputs.training_rows(ahead)[-TRIAL_DAYS:]):
             cases = cases_of(member, rows - inputs.lead(ahead), np.full((len(rows), 1), inputs.lead(ahead)))

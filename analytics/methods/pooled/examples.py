@@ -40,8 +40,9 @@ def examples_of(members: Sequence[Member], horizon: int) -> tuple[Examples, Exam
         for first in range(0, len(rows), _CASES_AT_ONCE):
             some = np.s_[first : first + _CASES_AT_ONCE]
             found, case = _examples(member, rows[some], leads[some], ~is_held[some], random)
-            held.append([column[is_held[some][case]] for column in found])
-            taught.append([column[~is_held[some][case]] for column in found])
+            kept_back = is_held[some][case]
+            held.append([column[kept_back] for column in found])
+            taught.append([column[~kept_back] for column in found])
     if min(sum(len(part[0]) for part in parts) for parts in (taught, held)) < _FEWEST_ROWS:
         raise NotEnoughDataError("its peers have too few days of readings for pooled")
     return _joined(taught), _joined(held)

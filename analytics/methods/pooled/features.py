@@ -25,11 +25,10 @@ _MOST = 20
 
 
 class Member(NamedTuple):
-    """A series' tables of shape (days, slots), NaN where unknown, and each day's weekday and whether it is off."""
+    """A series' tables of shape (days, slots), NaN where unknown, and whether each day is off."""
 
     values: Reals
     temperature: Reals | None
-    weekdays: Ints
     days_off: Reals
 
 
@@ -37,12 +36,11 @@ class Cases(NamedTuple):
     """Each case is a night, with some days to forecast from it.
 
     `windows` and `past_temperature` have shape (cases, WINDOW_DAYS, slots), newest first.
-    `leads`, `weekdays` and `off` have shape (cases, days), and `temperature` (cases, days, slots).
+    `leads` and `off` have shape (cases, days), and `temperature` (cases, days, slots).
     """
 
     windows: Reals
     leads: Ints
-    weekdays: Ints
     off: Reals
     past_off: Reals
     temperature: Reals | None
@@ -84,7 +82,6 @@ def cases_of(member: Member, origins: Ints, leads: Ints) -> Cases:
     return Cases(
         window(member.values),
         leads,
-        member.weekdays[rows],
         member.days_off[rows],
         window(member.days_off),
         *weather,

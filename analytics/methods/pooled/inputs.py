@@ -15,8 +15,9 @@ def member_of(evidence: Evidence) -> Member:
     """A peer's past, to learn from."""
     past = np.s_[: -evidence.horizon]
     temperature = evidence.temperature.best_known[past] if evidence.stations else None
-    days = evidence.days[past]
-    return _member(evidence.values[past], temperature, days, evidence.calendar.is_business_day(days))
+    return Member(
+        evidence.values[past], temperature, 1.0 - evidence.calendar.is_business_day(evidence.days[past])
+    )
 
 
 def predict_pooled(
@@ -31,13 +32,7 @@ def predict_pooled(
         is_known = np.array(situation.weather_bases) != ESTIMATED
         temperature = inputs.temperature.copy()
         temperature[rows] = np.where(is_known[:, None], inputs.expected[ahead, rows], np.nan)
-    member = _member(inputs.values, temperature, inputs.days, inputs.calendar.is_business_day(inputs.days))
+    member = Member(inputs.values, temperature, 1.0 - inputs.business)
     lead = inputs.lead(1)
     values, quantiles = pooled.predict(cases_of(member, rows[:1] - lead, lead + ahead[None]), levels)
     return values[0], quantiles[:, 0]
-
-
-def _member(
-    values: Floats, temperature: Floats | None, days: np.ndarray, is_business_day: np.ndarray
-) -> Member:
-    return Member(values, temperature, (days.astype(np.int64) + 3) % 7, 1.0 - is_business_day)
